@@ -1,0 +1,1 @@
+"""Pure NumPy: weights, root solvers, summaries and bets. Nothing here knows where draws come from."""

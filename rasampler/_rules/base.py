@@ -1,0 +1,108 @@
+"""What a rule is given, what it offers, and what it concludes."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from .._estimator.draws import Scaled
+from .._estimator.tally import Piece
+
+MOST_DRAWS = 2**63 - 1
+
+
+@dataclass(frozen=True)
+class Goal:
+    method: str
+    eps: float
+    delta: float
+    c: float | None = None
+    upper: Scaled | None = None
+    estimate_c: bool = False
+    max_draws: int | None = None
+    timed: bool = False
+    zero_limit: int = 10**8
+
+    @property
+    def budgeted(self) -> bool:
+        return self.timed or self.max_draws is not None
+
+    def draw_limit(self, *, only_zeros: bool) -> int:
+        """Return the index at which a rule with no size of its own gives up."""
+        if self.max_draws is not None:
+            return self.max_draws
+        return self.zero_limit if only_zeros and not self.timed else MOST_DRAWS
+
+
+@dataclass(frozen=True)
+class Point:
+    """An estimate and an interval after n draws, in units of 2**exponent."""
+
+    n: int
+    estimate: float = math.nan
+    low: float = 0.0
+    high: float = math.inf
+    exponent: int = 0
+
+    def relative_error(self) -> float:
+        """Return the largest |estimate/μ − 1| for μ in the interval."""
+        if not (self.estimate > 0 and self.low > 0):
+            return math.inf
+        return max(self.estimate / self.low - 1, 1 - self.estimate / self.high)
+
+
+def point_within(n: int, estimate: float, eps: float, exponent: int) -> Point:
+    if not estimate > 0 or eps == math.inf:
+        return Point(n, estimate, exponent=exponent)
+    return Point(n, estimate, estimate / (1 + eps), estimate / (1 - eps) if eps < 1 else math.inf, exponent)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    point: Point
+    eps: float
+    delta: float
+    observed_c: float
+    proven: bool = True
+    notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()  # the ways in which the draws contradict an assumption
+
+
+class NegativeMeanError(ValueError):
+    """The draws leave no doubt that the mean is below zero."""
+
+
+class Rule(Protocol):
+    state: Any
+
+    @property
+    def n(self) -> int:
+        """The index of the next draw."""
+
+    @property
+    def complete(self) -> bool:
+        """Whether the goal is met."""
+
+    @property
+    def only_zeros(self) -> bool: ...
+
+    def wanted(self) -> int:
+        """Return the index up to which draws are sure to be used. It is at most n once the rule stops."""
+
+    def forecast(self) -> int:
+        """Guess the index at which the rule will stop."""
+
+    def summaries_from(self) -> int | None:
+        """Return the index from which whole blocks may come summarised, or None if they never may."""
+
+    def tell(self, piece: Piece) -> None:
+        """Take the next draws, no more than are wanted."""
+
+    def point(self) -> Point:
+        """Return the present estimate and interval, quickly."""
+
+    def history(self) -> list[Point]:
+        """Return earlier points, for a plot."""
+
+    def verdict(self) -> Verdict: ...

@@ -1,0 +1,148 @@
+"""Huber's gamma Bernoulli approximation scheme: draw until k successes."""
+
+from __future__ import annotations
+
+import bisect
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._estimator.draws import Draws
+from .._estimator.search import narrow
+from .._estimator.tally import Piece
+from . import findings
+from .base import Goal, Point, Verdict, point_within
+
+_INTERVAL_SHARE = 0.1  # of delta, for the interval of a run that a budget ends
+
+
+def miss_probability(k: int, eps: float) -> float:
+    """Return P(|estimate/p − 1| > eps) after k successes, or a bound on it."""
+    from scipy.special import gammainc, gammaincc
+
+    low, high = (k - 1) / (1 + eps), (k - 1) / (1 - eps)
+    if k < 10**5 or k - low < 4 * math.sqrt(k):
+        return float(gammainc(k, low) + gammaincc(k, high))
+
+    # SciPy cuts its series short this far out and understates the tail. A geometric series bounds it.
+    def poisson_mass(x: float) -> float:
+        t = x / k - 1
+        return math.exp(-k * (t - math.log1p(t))) / math.sqrt(2 * math.pi * k)
+
+    return poisson_mass(low) / (1 - low / (k + 1)) + poisson_mass(high) * k / (high - k + 1)
+
+
+@functools.lru_cache(maxsize=64)
+def successes_needed(eps: float, delta: float) -> int:
+    top = 4
+    while miss_probability(top, eps) > delta:
+        top *= 2
+        if top > 2**62:
+            raise ValueError(f"eps={eps:g} and delta={delta:g} need more than 2**62 draws. Ask for a larger eps.")
+    return bisect.bisect_left(range(top + 1), True, lo=2, key=lambda k: miss_probability(k, eps) <= delta)
+
+
+def running_point(n: int, successes: int, delta: float) -> Point:
+    """Return the p against which a Beta(½, ½) mixture of bets has not multiplied its stake by 1/delta."""
+    from scipy.special import betaln
+
+    if n == 0:
+        return Point(0, high=1.0)
+    failures, mean = n - successes, successes / n
+    level = float(betaln(successes + 0.5, failures + 0.5)) - math.log(math.pi) + math.log(delta)
+
+    def margin(p: float) -> float:
+        return level - successes * math.log(p) - failures * math.log1p(-p)
+
+    tiny, nearly_one = 1e-300, 1 - 2**-53
+    low = narrow(margin, tiny, min(mean, nearly_one), 1e-12)[0] if margin(tiny) >= 0 else 0.0
+    high = narrow(lambda p: -margin(p), max(mean, tiny), nearly_one, 1e-12)[1] if margin(nearly_one) > 0 else 1.0
+    return Point(n, mean, low, high)
+
+
+@dataclass
+class BernoulliState:
+    n: int = 0
+    successes: int = 0
+    target: int = 0
+    marks: list[list[int]] = field(default_factory=list)  # (n, successes), for plots
+
+
+class BernoulliRule:
+    """`gamma(r)` draws from Gamma(r, 1), independently of the sampler's draws."""
+
+    def __init__(self, goal: Goal, gamma: Callable[[int], float], state: BernoulliState | None = None) -> None:
+        self.goal, self.gamma = goal, gamma
+        self.state = BernoulliState() if state is None else state
+        self.interval_delta = goal.delta * (_INTERVAL_SHARE if goal.budgeted else 1)
+        needed = successes_needed(goal.eps, goal.delta * (1 - _INTERVAL_SHARE * goal.budgeted))
+        # A number of successes at which a run happened to be stopped is not one that was fixed beforehand.
+        # So a resume that is already past its own k keeps the stored one, unless the interval suffices.
+        self.by_interval = False
+        if self.state.successes < needed:
+            self.state.target = needed
+        elif self.state.successes < self.state.target:
+            self.by_interval = self._strict_point().relative_error() <= goal.eps
+
+    @property
+    def n(self) -> int:
+        return self.state.n
+
+    @property
+    def complete(self) -> bool:
+        return self.by_interval or self.state.successes >= self.state.target
+
+    @property
+    def only_zeros(self) -> bool:
+        return self.n > 0 and not self.state.successes
+
+    def wanted(self) -> int:
+        # Asking in steps of 2% keeps a rare event from coming in pieces as small as its missing successes.
+        sure = self.n + max(self.state.target - self.state.successes, self.n // 50)
+        return self.n if self.complete else min(sure, self._limit())
+
+    def forecast(self) -> int:
+        return min(max(self.n * self.state.target // (self.state.successes + 1), self.wanted()), self._limit())
+
+    def summaries_from(self) -> int | None:
+        return None
+
+    def tell(self, piece: Piece) -> None:
+        assert isinstance(piece, Draws)
+        state = self.state
+        places = np.flatnonzero(piece.values != 0)[: state.target - state.successes]
+        length = int(places[-1]) + 1 if state.successes + len(places) == state.target else len(piece)
+        while (mark := state.marks[-1][0] * 9 // 8 + 1 if state.marks else 8) < state.n + length:
+            state.marks.append([mark, state.successes + int(np.searchsorted(places, mark - state.n))])
+        state.n += length
+        state.successes += len(places)
+
+    def point(self) -> Point:
+        return running_point(self.n, self.state.successes, self.interval_delta)
+
+    def history(self) -> list[Point]:
+        return [running_point(n, successes, self.interval_delta) for n, successes in self.state.marks]
+
+    def verdict(self) -> Verdict:
+        n, successes, goal = self.n, self.state.successes, self.goal
+        seen = math.sqrt((n - successes) / successes * n / (n - 1)) if successes and n > 1 else math.nan
+        if self.complete:
+            estimate = successes / n if self.by_interval else min((successes - 1) / self.gamma(n), 1.0)
+            return Verdict(point_within(n, estimate, goal.eps, 0), goal.eps, goal.delta, seen)
+        point = self.point()
+        # With no budget the scheme had all of delta, and the interval's misses come on top.
+        delta = goal.delta if goal.budgeted else min(2 * goal.delta, 1.0)
+        notes = (findings.zeros_note(n, goal),) if self.only_zeros else ()
+        return Verdict(point, max(point.relative_error(), goal.eps), delta, seen, not notes, notes)
+
+    def _strict_point(self) -> Point:
+        """Return the interval for what is left of delta beside the stored k."""
+        spare = self.goal.delta * (1 - _INTERVAL_SHARE * self.goal.budgeted)
+        spare -= miss_probability(self.state.target, self.goal.eps)
+        return running_point(self.n, self.state.successes, spare) if spare > 0 else Point(self.n)
+
+    def _limit(self) -> int:
+        return self.goal.draw_limit(only_zeros=not self.state.successes)

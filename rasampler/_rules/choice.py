@@ -1,0 +1,36 @@
+"""From a goal to its rule."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from .base import Goal, Rule
+from .bernoulli import BernoulliRule
+from .fixed import FixedRule
+from .pilot import PilotRule
+from .sequential import SequentialRule
+from .sizes import FIXED_METHODS
+
+METHODS = (*FIXED_METHODS, "sequential", "bernoulli")
+
+
+def rule_for(goal: Goal, gamma: Callable[[int], float], state: Any = None) -> Rule:
+    if goal.estimate_c:
+        return PilotRule(goal, state)
+    if goal.method == "bernoulli":
+        return BernoulliRule(goal, gamma, state)
+    if goal.method == "sequential":
+        return SequentialRule(goal, state)
+    return FixedRule(goal, state)
+
+
+def family(goal: Goal) -> str:
+    """Name the kind of state that the rule keeps. A run can go on from a state of the same kind."""
+    if goal.method == "bernoulli":
+        return "the method bernoulli"
+    name = "a fixed-size method" if goal.method in FIXED_METHODS else "the method sequential"
+    given = ['c="estimate"'] if goal.estimate_c else ["c"] if goal.c is not None else []
+    if goal.method == "sequential" and goal.upper is not None:
+        given.append("upper")
+    return f"{name} with {' and '.join(given)}"

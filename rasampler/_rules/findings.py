@@ -1,0 +1,55 @@
+"""What the draws say about the caller's assumptions, in the words that a result carries."""
+
+from __future__ import annotations
+
+import math
+
+from .._estimator.draws import Scaled
+from .._estimator.psi import Flaw
+from .._estimator.spread import observed_c, refutes
+from .._estimator.summary import Body, Summary
+from .base import Goal, NegativeMeanError
+
+FLAWS = {
+    Flaw.INEXACT: (
+        "More draws lay far from the estimate than c allows for, and than were kept, so the estimate is only "
+        "an approximate root and is not guaranteed. Give a larger c."
+    ),
+    Flaw.AMBIGUOUS: (
+        "Negative draws keep the score from being shown to fall through zero exactly once, so the estimate "
+        "is not guaranteed. Estimate the positive and the negative part apart, or use method=\"mean\"."
+    ),
+}
+
+
+def c_doubts(summary: Summary, whole: Body, goal: Goal) -> tuple[str, ...]:
+    """Return a sentence if the draws refute c. An estimated c is no claim, so it is not tested."""
+    if goal.c is None or goal.estimate_c or observed_c(whole) <= goal.c or not refutes(summary, goal.c):
+        return ()
+    seen = observed_c(whole)
+    if not math.isfinite(seen):
+        return (f"The draws contradict c={goal.c:g}: their mean is not above 0. The result is not guaranteed.",)
+    return (
+        f"The draws contradict c={goal.c:g}: their sd/mean is {seen:.3g}, so the result is not guaranteed. "
+        f"c={1.25 * seen:.3g} fits these draws, though only a proof can show that it is a bound.",
+    )
+
+
+def zeros_note(n: int, goal: Goal) -> str:
+    start = f"All {n:,} draws were 0, so the estimate is 0 and no relative error can be certified. "
+    if goal.c is not None and not goal.estimate_c:
+        return start + "Check the sampler; a rare event with probability p needs c >= sqrt(1/p)."
+    if goal.upper is not None or goal.method == "bernoulli":
+        start += "The interval gives the upper bound that they prove. "
+    if n >= goal.zero_limit and not goal.budgeted:
+        return start + f"A run with no budget stops at {goal.zero_limit:,} zeros: set max_draws to go further."
+    return start + "Check the sampler, or allow more draws."
+
+
+def refuse_negative_mean(whole: Body, exponent: int) -> None:
+    if whole.count >= 8 and whole.mean < 0 and -whole.mean * math.sqrt(whole.count) > 5 * whole.sd:
+        raise NegativeMeanError(
+            f"The mean is negative: {whole.count:,} draws average {float(Scaled(whole.mean, exponent)):.3g}. "
+            f"A relative error needs a positive mean, so negate the draws; or, if they are logarithms, "
+            f"set log=True."
+        )
