@@ -104,7 +104,5 @@ def _best_bet(bins: Bins, side: int, m: float, limits: Limits, ceiling: float) -
         if limits.c is not None:
             sizes = min(1 / limits.c, ceiling) * _SIZES[:, None]
             gains = (_curved_gain(sizes * changes, sizes, limits.c) * bins.count).sum(axis=1)
-            worst = -sizes[:, 0] if side == ABOVE else np.full(len(sizes), -np.inf)
-            gains += _CAUTION[side] * np.log1p(_q_less_one(worst)) * (side == ABOVE)
             options.append((gains.max(), Bet(float(sizes[gains.argmax(), 0]), curved=True)))
     return max(options, key=lambda option: option[0])[1]

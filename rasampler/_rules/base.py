@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from .._estimator.draws import Scaled
+from .._estimator.draws import Draws, Scaled
 from .._estimator.tally import Piece
 
 MOST_DRAWS = 2**63 - 1
@@ -98,6 +98,9 @@ class Rule(Protocol):
 
     def tell(self, piece: Piece) -> None:
         """Take the next draws, no more than are wanted."""
+
+    def first_draws(self) -> Draws:
+        """Return the earliest draws, if the rule keeps them."""
 
     def point(self) -> Point:
         """Return the present estimate and interval, quickly."""

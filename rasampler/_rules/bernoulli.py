@@ -120,6 +120,9 @@ class BernoulliRule:
         state.n += length
         state.successes += len(places)
 
+    def first_draws(self) -> Draws:
+        return Draws(np.ones(min(self.n, 8192) if self.n == self.state.successes else 0))
+
     def point(self) -> Point:
         return running_point(self.n, self.state.successes, self.interval_delta)
 

@@ -17,7 +17,7 @@ FLAWS = {
     ),
     Flaw.AMBIGUOUS: (
         "Negative draws keep the score from being shown to fall through zero exactly once, so the estimate "
-        "is not guaranteed. Estimate the positive and the negative part apart, or use method=\"mean\"."
+        'is not guaranteed. Estimate the positive and the negative part apart, or use method="mean".'
     ),
 }
 

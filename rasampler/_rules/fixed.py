@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from .._estimator import psi
+from .._estimator.draws import Draws
 from .._estimator.spread import observed_c
 from .._estimator.summary import Summary
 from .._estimator.tally import PREFIX, Piece, Tally
@@ -47,6 +48,9 @@ class FixedRule:
 
     def tell(self, piece: Piece) -> None:
         self.state.add(piece)
+
+    def first_draws(self) -> Draws:
+        return self.state.prefix
 
     def point(self) -> Point:
         return self._point(self.state.summary().trimmed())[0]

@@ -84,6 +84,9 @@ class PilotRule:
         state.main = SequentialState(tally) if self.goal.method == "sequential" else tally
         self._start_main()
 
+    def first_draws(self) -> Draws:
+        return self.main.first_draws() if self.main else self.state.pilot.prefix
+
     def point(self) -> Point:
         if self.main and self._main_tally().count:
             return self.main.point()

@@ -143,6 +143,9 @@ class SequentialRule:
         if state.tally.count == state.next_look:
             self._look()
 
+    def first_draws(self) -> Draws:
+        return self.state.tally.prefix
+
     def point(self) -> Point:
         return self._book().point()
 

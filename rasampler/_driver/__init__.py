@@ -1,0 +1,1 @@
+"""Joins rules to draws, under the watch of budgets, checkpoints, signals and a progress bar."""

@@ -1,0 +1,77 @@
+"""The sentences in which a run tells of its sampler and of its own end."""
+
+from __future__ import annotations
+
+import math
+
+from .._digits import percent_text
+from .._errors import SamplerError
+from .._estimator.draws import Draws
+from .._rules.base import Goal, Verdict
+from .._sampling.command import CommandFailed
+from .._sampling.layout import Layout
+from .._sampling.repeats import batches_repeat, values_repeat
+from .._sampling.task import Failure
+from .record import Record
+
+USE_RNG = "Draw from the generator that is passed in, as in `def sampler(rng): return rng.random()`, f(rng)"
+_SEEDS_ITSELF = "as happens when a sampler sets its own fixed seed inside each call"
+
+
+def sampler_error(failure: Failure, seed: int, vectorized: bool | None, layout: Layout) -> SamplerError:
+    if failure.index is None:
+        return SamplerError(failure.reason, seed)
+    cause, subject = failure.cause, f"Draw {failure.index}"
+    if failure.reason:
+        text = f"{subject} {failure.reason}"
+    else:
+        subject = f"The batch that starts with draw {failure.index}" if layout.vectorized else subject
+        what = "failed:" if isinstance(cause, CommandFailed) else f"raised {type(cause).__name__}:"
+        text = f"{subject} {what} {cause}".rstrip(": ")
+    options = "" if vectorized is None else f", vectorized={vectorized}"
+    options += "" if layout.batch_size is None else f", batch_size={layout.batch_size}"
+    call = f"rasampler.replay(sampler, {seed}, {failure.index}{options})"
+    return SamplerError(f"{text}\nTo make it again in this process: {call}", seed, failure.index)
+
+
+def on_carried_state(description: str) -> str:
+    return (
+        f"The sampler draws from {description}, which every worker would copy and so repeat the same draws. "
+        f"It ran in one process, and the seed does not reproduce it. {USE_RNG}, to use all cores."
+    )
+
+
+def on_randomness(record: Record, first: Draws, goal: Goal) -> tuple[list[str], list[str]]:
+    """Return notes, and the doubts that void the guarantee."""
+    notes, doubts = [], []
+    if record.unseeded_globals:
+        notes.append(
+            f"np.random or random was used while other threads shared it, so the draws are independent but "
+            f"the seed does not reproduce them. {USE_RNG}."
+        )
+    values = first.on_one_scale()[0]
+    if batches_repeat(record.marks):
+        doubts.append(f"Whole batches repeat, {_SEEDS_ITSELF}. The result is not guaranteed. {USE_RNG}.")
+    elif values_repeat(first):
+        doubts.append(
+            f"Draws repeat far more regularly than chance allows, as happens when copies of a generator start "
+            f"from one fixed seed. The result is not guaranteed. {USE_RNG}."
+        )
+    elif len(values) > 1 and values.min() == values.max() and (values[0] or not record.seeded):
+        notes.append(f"The first {len(values):,} draws were all the same, {_SEEDS_ITSELF}. If so, the mean is unknown.")
+    return notes, doubts
+
+
+def on_shortfall(status: str, verdict: Verdict, goal: Goal) -> str:
+    cause = {"interrupted": "An interrupt", "max_time": "max_time", "max_draws": f"max_draws={goal.max_draws}"}[status]
+    if status == "max_draws" and goal.max_draws is None:
+        cause = "The limit on draws that are all 0"
+    earned = f"eps is {percent_text(verdict.eps)}" if verdict.eps < math.inf else "they bound no relative error"
+    return f"{cause} ended the run after {verdict.point.n:,} draws: {earned}, where {percent_text(goal.eps)} was asked."
+
+
+def on_unmatched(difference: str) -> str:
+    return (
+        f"Workers imported the sampler's module afresh, since it cannot be pickled, and {difference} differed "
+        f"there from what this process has. If that matters, reload the module or use n_jobs=1."
+    )

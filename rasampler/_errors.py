@@ -1,0 +1,51 @@
+"""The public exceptions and the warning."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ._result import Result
+
+
+class SamplerError(RuntimeError):
+    """The sampler raised, died or returned something unusable.
+
+    Attributes
+    ----------
+    seed, index
+        ``replay(sampler, seed, index)`` makes the draw again. `index` is None if no one draw is to blame.
+    key, results
+        In a sweep, the sampler that failed, and the finished results by key or position.
+    """
+
+    __module__ = "rasampler"
+
+    def __init__(self, message: str, seed: int | None = None, index: int | None = None) -> None:
+        super().__init__(message)
+        self.seed, self.index = seed, index
+        self.key: Any = None
+        self.results: dict[Any, Result] | None = None
+
+
+class CheckpointError(RuntimeError):
+    """The checkpoint is damaged, in use, of a later format, or from another run. It is left untouched."""
+
+    __module__ = "rasampler"
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C ended the run. `result` is what it had earned; a sweep has `results` instead."""
+
+    __module__ = "rasampler"
+
+    def __init__(self, message: str = "") -> None:
+        super().__init__(message)
+        self.result: Result | None = None
+        self.results: list[Result] | dict[Any, Result] | None = None
+
+
+class GuaranteeWarning(UserWarning):
+    """The draws contradict an assumption, or a budget ended the run short of eps."""
+
+    __module__ = "rasampler"

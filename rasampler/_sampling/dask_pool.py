@@ -1,0 +1,111 @@
+"""A small adapter for joblib's Dask backend, which would wait for ever on a task that ran out of retries."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import time
+from collections.abc import Callable
+from typing import Any
+
+import distributed
+
+from . import worker
+from .parcel import Parcel
+from .pool import Choice, WorkerDied
+from .task import Task
+
+PATIENCE = 60.0  # seconds without any worker, on a cluster that cannot ask for more
+
+
+class _Delivery(distributed.WorkerPlugin):  # type: ignore[misc]
+    """Brings a sampler to each worker once, including those that join later."""
+
+    def __init__(self, token: str, content: bytes) -> None:
+        self.token, self.content = token, content
+
+    def setup(self, worker: Any) -> None:
+        _deliver(self.token, self.content)
+
+    def teardown(self, worker: Any) -> None:
+        # Workers that share a process share the delivery, so one that leaves must not take it along.
+        if worker.status.name not in ("closing", "closed"):
+            _forget(self.token)
+
+
+def _deliver(token: str, content: bytes) -> None:
+    worker.delivered[token] = content
+
+
+def _forget(token: str) -> None:
+    worker.forget(token)
+
+
+def work_on_dask(parcel: Parcel, task: Task, parent: int) -> worker.Report | worker.Mismatch:
+    here = distributed.get_worker()
+    alone = here.state.nthreads == 1 and len(distributed.Worker._instances) == 1 and os.getpid() != parent
+    return worker.work(parcel, task, parent, alone)
+
+
+class DaskPool:
+    def __init__(self, choice: Choice) -> None:
+        self.choice, self._client = choice, choice.backend.client
+        self._futures: set[Any] = set()
+        self._tokens: list[str] = []
+        self._threads, self._counted_at, self._last_seen = 0, -1.0, time.monotonic()
+
+    def size(self) -> int:
+        now = time.monotonic()
+        if now - self._counted_at > 0.5:
+            self._threads, self._counted_at = sum(self._client.nthreads().values()), now
+            if self._threads or getattr(self._client.cluster, "_adaptive", None):
+                self._last_seen = now
+        wanted = self.choice.n_jobs
+        return max(min(self._threads, wanted) if wanted > 0 else self._threads, 1)
+
+    def is_deserted(self) -> bool:
+        self.size()
+        return time.monotonic() - self._last_seen > PATIENCE
+
+    def deliver(self, parcel: Parcel) -> Parcel:
+        assert isinstance(parcel.content, bytes)
+        self._tokens.append(parcel.token)
+        self._client.register_plugin(_Delivery(parcel.token, parcel.content), name=f"rasampler-{parcel.token}")
+        return parcel.sent_as(None)
+
+    def withdraw(self, token: str) -> None:
+        self._tokens.remove(token)
+        # A worker that is dying cannot answer, and has nothing left to free.
+        with contextlib.suppress(OSError, KeyError, ValueError):
+            self._client.unregister_worker_plugin(f"rasampler-{token}")
+
+    def submit(self, function: Callable[..., Any], args: tuple[Any, ...], done: Callable[[Any], None]) -> None:
+        def finished(future: Any) -> None:
+            self._futures.discard(future)
+            try:
+                done(future.result())
+            except distributed.KilledWorker as error:
+                done(WorkerDied(str(error)))
+            except BaseException as error:
+                done(error)
+
+        # One opaque call, so that Dask does not search the arguments for keys of its own.
+        future = self._client.submit(_Call(function, args), pure=False, **self.choice.backend.submit_kwargs)
+        self._futures.add(future)
+        future.add_done_callback(finished)
+
+    def close(self, *, abort: bool) -> None:
+        if self._client.status == "running":
+            self._client.cancel(list(self._futures))
+            for token in list(self._tokens):
+                self.withdraw(token)
+
+
+class _Call:
+    __name__ = "rasampler"
+
+    def __init__(self, function: Callable[..., Any], args: tuple[Any, ...]) -> None:
+        self.function, self.args = function, args
+
+    def __call__(self) -> Any:
+        return self.function(*self.args)

@@ -1,0 +1,102 @@
+"""How to call a sampler, read from its signature and never by trial."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from .command import Command
+
+FORMS = (
+    "A sampler is f(rng), f(rng, size), f(seed), f(), f(size), a frozen scipy.stats distribution or a "
+    "rasampler.Command. Bind other parameters with functools.partial or a lambda."
+)
+_P = inspect.Parameter
+
+
+@dataclass(frozen=True)
+class Form:
+    """The role ("rng", "seed" or "size") of each argument to pass."""
+
+    function: Callable[..., Any]
+    positional: tuple[str, ...] = ()
+    keywords: tuple[tuple[str, str], ...] = ()  # (parameter, role)
+
+    def takes(self, role: str) -> bool:
+        return role in self.positional or any(role == given for _, given in self.keywords)
+
+    def call(self, **values: Any) -> Any:
+        keywords = {name: values[role] for name, role in self.keywords}
+        return self.function(*[values[role] for role in self.positional], **keywords)
+
+
+def form_of(sampler: Any, vectorized: bool | None) -> Form:
+    if isinstance(sampler, Command):
+        roles = sampler._roles()
+        if vectorized is not None and vectorized != ("size" in roles):
+            raise ValueError(
+                f"vectorized={vectorized} does not fit this Command, which is vectorised exactly when it "
+                f"holds {{size}}. Leave vectorized out."
+            )
+        return Form(sampler._run, keywords=tuple((role, role) for role in roles))
+    if (form := _distribution_form(sampler, vectorized)) is not None:
+        return form
+    if not callable(sampler):
+        hint = " For draws that exist already, use from_draws." if hasattr(sampler, "__len__") else ""
+        raise TypeError(f"The sampler must be callable, but it is of type {type(sampler).__name__}. {FORMS}{hint}")
+    try:
+        signature = inspect.signature(sampler)
+    except (TypeError, ValueError):
+        return Form(sampler, ("rng", "size") if vectorized else ())
+    bound = sampler.keywords if isinstance(sampler, functools.partial) else {}
+    parameters = [p for p in signature.parameters.values() if p.name not in bound]
+    try:
+        form = _by_position(sampler, parameters) if vectorized else _by_name(sampler, parameters, vectorized)
+        signature.bind(*form.positional, **dict(form.keywords))
+    except TypeError as error:
+        raise TypeError(f"Cannot call a sampler with the signature {signature}: {error}. {FORMS}") from None
+    return form
+
+
+def _distribution_form(sampler: Any, vectorized: bool | None) -> Form | None:
+    if not any(kind.__module__.startswith("scipy.stats") for kind in type(sampler).__mro__):
+        return None
+    if getattr(sampler, "numargs", 0):
+        raise TypeError(f"scipy.stats.{sampler.name} needs its parameters: freeze it, as in {sampler.name}(2.0).")
+    for method, rng, size in (("rvs", "random_state", "size"), ("sample", "rng", "shape")):
+        if hasattr(sampler, method):
+            keywords = ((rng, "rng"),) if vectorized is False else ((rng, "rng"), (size, "size"))
+            return Form(getattr(sampler, method), keywords=keywords)
+    return None
+
+
+def _by_position(sampler: Callable[..., Any], parameters: list[inspect.Parameter]) -> Form:
+    names = [p.name for p in parameters]
+    # Passing a generator as the size, or the reverse, would be no use to anyone.
+    if names[:1] == ["size"] or (names[:1] == ["seed"] and "size" in names):
+        return _by_name(sampler, parameters, True)
+    return Form(sampler, ("seed" if names[:1] == ["seed"] else "rng", "size"))
+
+
+def _by_name(sampler: Callable[..., Any], parameters: list[inspect.Parameter], vectorized: bool | None) -> Form:
+    named = {p.name: p for p in parameters if p.kind not in (_P.VAR_POSITIONAL, _P.VAR_KEYWORD)}
+    roles = {}
+    if "size" in named and vectorized is not False:
+        default = named["size"].default
+        if vectorized or default is None or default is _P.empty:
+            roles["size"] = "size"
+    source = next((name for name in ("rng", "random_state", "seed") if name in named), None)
+    if source is None:
+        required = [name for name, p in named.items() if p.default is _P.empty and name != "size"]
+        source = required[0] if required else None
+    if source is not None:
+        roles[source] = "seed" if source == "seed" else "rng"
+    positional = []
+    for p in parameters:
+        if p.name not in roles or p.kind not in (_P.POSITIONAL_ONLY, _P.POSITIONAL_OR_KEYWORD):
+            break
+        positional.append(roles.pop(p.name))
+    return Form(sampler, tuple(positional), tuple(roles.items()))

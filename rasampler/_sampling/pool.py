@@ -1,0 +1,133 @@
+"""Workers, through joblib's backends. This is the only module that imports joblib.
+
+Tasks go straight to the backend, by the interface that Parallel itself uses. Parallel wants all its
+tasks from one iterator and blocks on the next result, while a run sizes each task by what has
+finished and must keep its deadline when nothing does.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import multiprocessing
+import threading
+import warnings
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor
+from dataclasses import dataclass
+from typing import Any
+
+import joblib
+from joblib.parallel import BatchedCalls, get_active_backend
+
+try:
+    import cloudpickle
+except ImportError:  # joblib carries its own copy before 1.6
+    from joblib.externals import cloudpickle
+
+__all__ = ["Choice", "Pool", "WorkerDied", "choose", "cloudpickle"]
+_KINDS = {
+    "DaskDistributedBackend": "dask",
+    "RayBackend": "remote",
+    "LokyBackend": "loky",
+    "MultiprocessingBackend": "multiprocessing",
+}
+
+
+class WorkerDied(Exception):
+    """A worker ended while the task was under way. It need not be the task's fault."""
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The workers that the caller's n_jobs and the enclosing joblib.parallel_config come to."""
+
+    backend: Any
+    n_jobs: int  # 1 means this process
+    automatic: bool  # nobody demanded workers, so they are used only where that pays and is safe
+
+    @property
+    def kind(self) -> str:
+        """One of "threads", "loky", "multiprocessing", "dask" and "remote"."""
+        known = (_KINDS[kind.__name__] for kind in type(self.backend).__mro__ if kind.__name__ in _KINDS)
+        return next(known, "threads" if getattr(self.backend, "uses_threads", False) else "remote")
+
+
+def choose(n_jobs: int | str | None, *, prefer_threads: bool, timed: bool) -> Choice:
+    backend, configured = get_active_backend()
+    if prefer_threads:
+        backend = get_active_backend(prefer="threads")[0]
+    automatic = n_jobs == "auto" and configured is None and backend.default_n_jobs == 1
+    if automatic:
+        # Inside another job's worker the cores are taken. A deadline needs a worker even on one core.
+        count = 1 if backend.nesting_level else max(joblib.cpu_count(), 2 if timed else 1)
+    else:
+        count = n_jobs if isinstance(n_jobs, int) else backend.default_n_jobs if configured is None else configured
+    choice = Choice(backend, count, automatic)
+    if count == 1 or choice.kind == "dask":
+        return choice
+    with warnings.catch_warnings():
+        if automatic:
+            warnings.simplefilter("ignore")
+        return Choice(backend, backend.effective_n_jobs(count), automatic)
+
+
+class Pool:
+    """Runs calls on a backend's workers, and hands each result or exception to a callback."""
+
+    def __init__(self, choice: Choice) -> None:
+        self.choice = choice
+        self._stack = contextlib.ExitStack()
+        self._watched: list[multiprocessing.process.BaseProcess] = []
+        self._start()
+
+    def size(self) -> int:
+        return self.choice.n_jobs
+
+    def submit(self, function: Callable[..., Any], args: tuple[Any, ...], done: Callable[[Any], None]) -> None:
+        backend = self.choice.backend
+
+        def finished(raw: Any) -> None:
+            try:
+                done(backend.retrieve_result_callback(raw)[0])
+            except BrokenExecutor as error:
+                done(WorkerDied(str(error)))
+            except BaseException as error:
+                done(error)
+
+        submit = getattr(backend, "submit", None) or backend.apply_async  # renamed in joblib 1.5
+        try:
+            submit(BatchedCalls([(function, args, {})], backend.get_nested_backend()), callback=finished)
+        except BrokenExecutor as error:
+            done(WorkerDied(str(error)))
+
+    def has_lost_a_worker(self) -> bool:
+        """Tell of a death that the backend does not report: multiprocessing would wait for ever."""
+        return any(process.exitcode is not None for process in self._watched)
+
+    def restart(self) -> None:
+        self.close(abort=True)
+        self._start()
+
+    def close(self, *, abort: bool) -> None:
+        stack, self._stack = self._stack, contextlib.ExitStack()
+
+        def stop() -> None:
+            with stack:
+                if abort:
+                    self.choice.backend.abort_everything(ensure_ready=False)
+
+        if self.choice.kind == "multiprocessing" and abort:
+            # Its pool can wait for ever on a lock that a dead worker held.
+            stopper = threading.Thread(target=stop, daemon=True)
+            stopper.start()
+            stopper.join(1.0)
+            for process in self._watched:
+                process.kill()
+        else:
+            stop()
+
+    def _start(self) -> None:
+        before = set(multiprocessing.active_children())
+        self._stack.enter_context(joblib.Parallel(n_jobs=self.choice.n_jobs, backend=self.choice.backend))
+        if self.choice.kind == "multiprocessing":
+            self._watched = [child for child in multiprocessing.active_children() if child not in before]

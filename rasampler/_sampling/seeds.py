@@ -1,0 +1,101 @@
+"""From a run's seed to the randomness of each stream."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import numbers
+import random
+import struct
+from typing import Any
+
+import numpy as np
+from numpy.random.bit_generator import ISpawnableSeedSequence
+
+MOST_CALL_SEEDS = 2**31 - 1
+_SHORT_STREAMS_END = 2**17
+
+
+def seed_as_int(seed: Any) -> int:
+    if seed is None:
+        seed = np.random.SeedSequence()
+    if isinstance(seed, np.random.SeedSequence):
+        return int.from_bytes(seed.generate_state(4).astype("<u4").tobytes(), "little")
+    if isinstance(seed, np.random.Generator):
+        return int.from_bytes(seed.bytes(16), "little")
+    if isinstance(seed, bool) or not isinstance(seed, numbers.Integral):
+        raise TypeError(f"seed must be an int, a SeedSequence, a Generator or None, not {seed!r}.")
+    if int(seed) < 0:
+        raise ValueError(f"seed must not be negative, but it is {seed}. Give an int from 0 up.")
+    return int(seed)
+
+
+def _digest(seed: int, purpose: str) -> bytes:
+    return hashlib.blake2b(f"{seed:x}:{purpose}".encode(), digest_size=32).digest()
+
+
+def seed_for_key(seed: int, key: str) -> int:
+    return int.from_bytes(_digest(seed, f"key:{key}")[:16], "little")
+
+
+def gamma_variate(seed: int, shape: int) -> float:
+    """Draw from Gamma(shape, 1), on a stream that no draw uses."""
+    return float(np.random.default_rng(int.from_bytes(_digest(seed, "gamma"), "little")).gamma(shape))
+
+
+class _StreamSeed(ISpawnableSeedSequence):
+    """A seed sequence for bits that are hashed already. It is five times cheaper than SeedSequence."""
+
+    def __init__(self, bits: bytes) -> None:
+        self.bits = bits
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
+        if n_words == 4 and dtype is np.uint64:
+            return np.frombuffer(self.bits, "<u8", 4).astype(np.uint64)
+        return self._full.generate_state(n_words, dtype)
+
+    def spawn(self, n_children: int) -> Any:
+        return self._full.spawn(n_children)
+
+    @property
+    def entropy(self) -> int:
+        return int.from_bytes(self.bits, "little")
+
+    @functools.cached_property
+    def _full(self) -> np.random.SeedSequence:
+        return np.random.SeedSequence(self.entropy)
+
+
+def _shuffled(number: int, keys: tuple[int, ...]) -> int:
+    """Permute the numbers below 2**31. Each step can be undone, so no two numbers meet."""
+    for key in keys:
+        number = (number ^ key) * 0x2C1B3C6D & 0x7FFFFFFF
+        number ^= number >> 15
+    return number
+
+
+class Streams:
+    """Opens the stream that starts at an index."""
+
+    def __init__(self, seed: int, *, seed_globals: bool) -> None:
+        self._key = _digest(seed, "streams")
+        keys = tuple(key >> 1 for key in struct.unpack("<8I", _digest(seed, "permutations")))
+        self._call_keys, self._global_keys = keys[:4], keys[4:7]
+        self._seed_globals = seed_globals
+
+    def open(self, start: int, size: int) -> np.random.Generator:
+        bits = hashlib.blake2b(self._key + start.to_bytes(16, "little")).digest()
+        if self._seed_globals:
+            random.seed(int.from_bytes(bits[32:48], "little"))
+            if size < 64 and start < _SHORT_STREAMS_END:
+                # An int seeds five times faster than an array, but random ints this small could collide.
+                np.random.seed(_shuffled(start, self._global_keys) + 2**31)
+            else:
+                np.random.seed(np.frombuffer(bits, "<u4", 4, 48))
+        return np.random.Generator(np.random.PCG64(_StreamSeed(bits)))  # type: ignore[arg-type]
+
+    def call_seed(self, number: int) -> int:
+        """Return an int in [1, 2**31) that no other call of the run gets."""
+        if number >= MOST_CALL_SEEDS:
+            raise OverflowError("a run has only 2**31 − 1 different seeds to give; take rng in place of seed")
+        return _shuffled(number + 1, self._call_keys) or _shuffled(0, self._call_keys)
