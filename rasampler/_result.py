@@ -89,7 +89,9 @@ class Result:
         return plot(self, vars(self).get("_history", list)(), ax)
 
     def _rows(self) -> list[tuple[str, str]]:
-        if self.eps < math.inf:
+        if self.eps == 0:
+            claim = "exact"
+        elif self.eps < math.inf:
             claim = f"within {percent_text(self.eps)} of the mean, except with probability {self.delta:g}"
         else:
             claim = f"no relative error; the interval holds except with probability {self.delta:g}"

@@ -40,6 +40,7 @@ class Record:
     parameters: dict[str, str] = field(default_factory=dict)
     witnesses: list[Witness] = field(default_factory=list)
     marks: list[BatchMark] = field(default_factory=list)
+    used_rng: bool = False
     seeded: bool = False
     unseeded_globals: bool = False
     origins: list[str] = field(default_factory=list)  # of state that the sampler carried, one for each call

@@ -57,7 +57,7 @@ def on_randomness(record: Record, first: Draws, goal: Goal) -> tuple[list[str], 
             f"Draws repeat far more regularly than chance allows, as happens when copies of a generator start "
             f"from one fixed seed. The result is not guaranteed. {USE_RNG}."
         )
-    elif len(values) > 1 and values.min() == values.max() and (values[0] or not record.seeded):
+    elif len(values) > 1 and values.min() == values.max() and not record.used_rng:
         notes.append(f"The first {len(values):,} draws were all the same, {_SEEDS_ITSELF}. If so, the mean is unknown.")
     return notes, doubts
 

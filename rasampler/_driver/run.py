@@ -103,6 +103,7 @@ class Run:
                 self.replay = None
             return
         record = self.record
+        record.used_rng |= outcome.used_rng
         record.seeded |= outcome.seeded
         record.unseeded_globals |= outcome.unseeded_globals
         record.witnesses = identity.telling([*record.witnesses, *outcome.witnesses]) if self.file else []

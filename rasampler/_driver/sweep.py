@@ -31,7 +31,7 @@ def by_key(samplers: Any) -> dict[Any, Any]:
 
 
 def for_each(name: str, value: Any, keys: Mapping[Any, Any]) -> dict[Any, Any]:
-    if isinstance(value, (list, tuple)) or getattr(value, "ndim", 0):
+    if isinstance(value, (list, tuple)) or getattr(value, "ndim", 0) > 0:
         raise TypeError(f"{name} must be one value, or a mapping from key or position: try dict(enumerate({name})).")
     if not isinstance(value, Mapping):
         return dict.fromkeys(keys, value)

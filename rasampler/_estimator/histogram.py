@@ -50,7 +50,7 @@ def _gathered(zeros: int, keys: Ints, columns: list[Floats]) -> Histogram:
         return Histogram(zeros)
     base = max(int(keys.max()) - _DEPTH, int(keys.min()) - 1)
     places = np.maximum(keys - base, 0)
-    sums = np.array([np.bincount(places, column) for column in columns])
+    sums = np.array([np.bincount(places, column) for column in columns], np.float64)
     used = sums[0, 1:].nonzero()[0] + 1
     return Histogram(zeros + int(sums[0, 0]), used + base, sums[:, used])
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -49,7 +49,7 @@ class Score:
     kept: Floats
     lam: float
     weight: Weight = HUBER
-    body: Body = Body()
+    body: Body = field(default_factory=Body)
     saturated: int = 0  # further draws at +cap, less those at −cap
 
     def __call__(self, m: float) -> float:

@@ -155,4 +155,4 @@ def _places_of_largest(values: Floats, count: int) -> np.ndarray:
     places = (values >= threshold).nonzero()[0]
     if len(places) > count:
         places = np.concatenate([(values > threshold).nonzero()[0], places[:count]])
-    return places
+    return np.asarray(places)

@@ -17,7 +17,7 @@ from .base import MOST_DRAWS, Goal, Point, Verdict, point_within
 from .fixed import FixedRule
 
 # Shares of delta.
-_FALLBACK_SHARE = 0.1  # psi, which ends a run with c that the bets have not ended
+FALLBACK_SHARE = 0.1  # psi, which ends a run with c that the bets have not ended
 _ZEROS_SHARE = 0.02  # the bound from an unbroken run of zeros, during which nothing is bet
 _REFIT_GROWTH = 1.3
 
@@ -26,8 +26,8 @@ _REFIT_GROWTH = 1.3
 class Round:
     """Bets, fixed before any of its draws was seen, and the draws on which they were placed."""
 
-    above: Bet = Bet()
-    below: Bet = Bet()
+    above: Bet = field(default_factory=Bet)
+    below: Bet = field(default_factory=Bet)
     draws: Histogram = field(default_factory=Histogram)
 
 
@@ -55,7 +55,7 @@ class _Book:
         self.bins = bins_of([r.draws for r in rounds], self.exponent)
         self.n = int(self.bins.count.sum())
         self.mean = self.bins.average() if self.n else math.nan
-        share = 1 - _FALLBACK_SHARE * (goal.c is not None) - _ZEROS_SHARE * (goal.upper is not None)
+        share = 1 - FALLBACK_SHARE * (goal.c is not None) - _ZEROS_SHARE * (goal.upper is not None)
         self.threshold = sizes.threshold(goal.delta) - math.log(share)
 
     def wealth(self, side: int, m: float) -> float:
@@ -90,7 +90,7 @@ class SequentialRule:
         self.fallback: FixedRule | None = None
         if goal.c is not None:
             try:
-                fixed = replace(goal, method="psi", delta=goal.delta * _FALLBACK_SHARE, max_draws=None)
+                fixed = replace(goal, method="psi", delta=goal.delta * FALLBACK_SHARE, max_draws=None)
                 self.fallback = FixedRule(fixed, self.state.tally)
             except ValueError:
                 # A fallback beyond 2**63 draws is never reached, but `upper` can still end the run.

@@ -88,7 +88,7 @@ def _by_name(sampler: Callable[..., Any], parameters: list[inspect.Parameter], v
         default = named["size"].default
         if vectorized or default is None or default is _P.empty:
             roles["size"] = "size"
-    source = next((name for name in ("rng", "random_state", "seed") if name in named), None)
+    source: str | None = next((name for name in ("rng", "random_state", "seed") if name in named), None)
     if source is None:
         required = [name for name, p in named.items() if p.default is _P.empty and name != "size"]
         source = required[0] if required else None

@@ -50,7 +50,7 @@ def _global_generator(name: str) -> Any:
     return GLOBAL_GENERATORS[name]
 
 
-class _Pickler(cloudpickle.Pickler):  # type: ignore[misc, name-defined]
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, value: Any) -> Any:
         # `from random import random` must reach the worker's generator, which is seeded, and not a copy.
         for name, generator in GLOBAL_GENERATORS.items():

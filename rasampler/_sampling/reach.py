@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import collections
 import contextlib
+import dataclasses
 import functools
 import itertools
 import sys
@@ -99,7 +100,7 @@ def _children(item: Found, names: set[str]) -> Iterator[Found]:
                     if not name.startswith(("__", "_abc")) or isinstance(inner, types.FunctionType):
                         yield Found(f"{owner.__name__}.{name}", inner, owner.__module__, False)
     elif kind is not types.ModuleType and kind.__module__.partition(".")[0] not in _OPAQUE:
-        own = not is_library(kind.__module__) or kind is types.SimpleNamespace
+        own = not is_library(kind.__module__) or kind is types.SimpleNamespace or dataclasses.is_dataclass(kind)
         yield from (child(f".{name}", inner, own) for name, inner in _attributes(value).items())
         if not is_library(kind.__module__):
             yield child(".__class__", kind, False)

@@ -75,6 +75,7 @@ class Outcome:
     interrupted: bool = False
     witnesses: list[Witness] = field(default_factory=list)
     marks: list[BatchMark] = field(default_factory=list)
+    used_rng: bool = False
     seeded: bool = False  # the draws used randomness that came from the seed
     unseeded_globals: bool = False  # they used np.random or random while it could not be seeded
     carried: str | None = None  # they used this state of the sampler's own
@@ -293,8 +294,8 @@ def run_task(
     collector.close()
     if not aligned:
         outcome = Outcome(task.start, task.start, interrupted=True)
-    used_rng = drawing.last_rng is not None and drawing.last_rng[0].bit_generator.state != drawing.last_rng[1]
-    outcome.seeded = used_rng or source.form.takes("seed") or (used_globals and own_globals)
+    outcome.used_rng = drawing.last_rng is not None and drawing.last_rng[0].bit_generator.state != drawing.last_rng[1]
+    outcome.seeded = outcome.used_rng or source.form.takes("seed") or (used_globals and own_globals)
     outcome.unseeded_globals = used_globals and not own_globals
     outcome.carried = hazards.used_since(carried, used_globals=used_globals)
     outcome.seconds = time.perf_counter() - began

@@ -38,7 +38,7 @@ def as_scaled(value: Any) -> Scaled:
         raise BadDraw(f"is the complex number {value}. Return its real part, or its absolute value.")
     if value is None:
         raise BadDraw("is None. Does the sampler lack a return statement?")
-    if isinstance(value, (list, tuple)) or getattr(value, "ndim", 0):
+    if isinstance(value, (list, tuple)) or getattr(value, "ndim", 0) > 0:
         shape = getattr(value, "shape", None) or (len(value),)
         raise BadDraw(
             f"is a vector of shape {tuple(shape)}, but a draw is one number. Return one element, or make "

@@ -1,0 +1,50 @@
+"""From `model.py:sampler` or `package.module:sampler` to the object."""
+
+from __future__ import annotations
+
+import functools
+import importlib
+import importlib.util
+import os
+import sys
+import traceback
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+
+def load_sampler(reference: str) -> Any:
+    place, _, name = reference.rpartition(":")
+    if not place or not all(part.isidentifier() for part in name.split(".")):
+        raise ValueError(
+            f"{reference!r} names no sampler. Write model.py:sampler or package.module:sampler, "
+            f"or put -- before a program."
+        )
+    is_file = place.endswith(".py") or os.path.isfile(place)
+    if is_file and not os.path.isfile(place):
+        raise ValueError(f"There is no file {place}. Check the path.")
+    # As for `python model.py`, so that it can import its neighbours. Workers get this path too.
+    sys.path.insert(0, str(Path(place).resolve().parent) if is_file else os.getcwd())
+    try:
+        module = _import_file(Path(place).resolve()) if is_file else importlib.import_module(place)
+    except (Exception, SystemExit) as error:
+        frames = [frame for frame in traceback.extract_tb(error.__traceback__)[1:] if frame.name == "<module>"]
+        where = f" at {frames[-1].filename}, line {frames[-1].lineno}" if frames else ""
+        raise ValueError(f"Importing {place} failed{where}: {type(error).__name__}: {error}") from None
+    try:
+        return functools.reduce(getattr, name.split("."), module)
+    except AttributeError:
+        own = [key for key, value in vars(module).items() if getattr(value, "__module__", None) == module.__name__]
+        raise ValueError(f"{place} has no {name!r}. It defines: {', '.join(own) or 'no function'}.") from None
+
+
+def _import_file(path: Path) -> ModuleType:
+    # A file called random.py or select.py must not take the place of the module that is in use.
+    free = path.stem not in sys.modules and "." not in path.stem
+    name = path.stem if free else f"_sampler_{path.stem.replace('.', '_')}"
+    spec = importlib.util.spec_from_file_location(name, path)
+    if spec is None or spec.loader is None:
+        raise ImportError("it is no Python file")
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module

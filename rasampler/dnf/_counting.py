@@ -1,0 +1,105 @@
+"""From a formula to a sampler with a proven bound, and on to `approximate`."""
+
+from __future__ import annotations
+
+import inspect
+import math
+from typing import Any
+
+import numpy as np
+
+from .. import Result, approximate, required_draws
+from .._estimator.draws import LN2, shifted
+from .._sampling.seeds import seed_as_int
+from ._formula import Formula
+from ._sampler import Sampler, log_union_bound, sampler_for
+from ._terms import Terms, reduced
+
+_PILOT = 256
+_COST_OF_RANGE = 0.05  # in draws, a unit of upper/mean costs about eps/2 of what a unit of c² does
+
+
+def count(formula: Formula, eps: float, delta: float, **options: Any) -> Result:
+    """Estimate how many assignments satisfy the formula. Its weights play no part.
+
+    The options are those of `rasampler.approximate`, less `c`, `upper`, `log` and `vectorized`.
+
+    Examples
+    --------
+    >>> result = count(Formula(20, [[1, 2, 3], [1, -5]]), 0.05, 1e-6, seed=1)
+    >>> result.interval[0] < 327_680 < result.interval[1]
+    True
+    """
+    _check(formula, eps, delta, options)
+    if math.ulp(formula.n_vars * LN2) > eps / 50:
+        raise ValueError(
+            f"The logarithm of a count over {formula.n_vars:,} variables is too coarse as a float for eps={eps:g}. "
+            f"Use probability, and multiply by 2**n_vars."
+        )
+    return _estimate(reduced(formula, {}), formula.n_vars, eps, delta, options)
+
+
+def probability(formula: Formula, eps: float, delta: float, **options: Any) -> Result:
+    """Estimate the probability that the formula is true, when each variable is true with its weight.
+
+    The options are those of `count`.
+    """
+    _check(formula, eps, delta, options)
+    return _estimate(reduced(formula, formula.weights), 0, eps, delta, options)
+
+
+def _check(formula: Any, eps: float, delta: float, options: dict[str, Any]) -> None:
+    if not isinstance(formula, Formula):
+        raise TypeError(f"formula must be a Formula, not of type {type(formula).__name__}. For a file, use dnf.read.")
+    for name in sorted(options.keys() & {"c", "upper", "log", "vectorized"}):
+        raise TypeError(f"{name} follows from the formula, so it cannot be given. Leave it out.")
+    if options.get("method") == "bernoulli":
+        raise ValueError('method="bernoulli" does not fit a formula, whose draws are not 0 or 1. Leave method out.')
+    inspect.signature(approximate).bind(formula, eps, delta, **options)
+    required_draws(eps, delta, 1e-9)  # refuses a bad eps or delta before any work
+
+
+def _estimate(terms: Terms, doublings: int, eps: float, delta: float, options: dict[str, Any]) -> Result:
+    if not len(terms):
+        return _exact(0.0, -math.inf, "No term can be true.", options)
+    if not terms.lengths.all():
+        return _exact(shifted(1.0, doublings), doublings * LN2, "A term is always true.", options)
+    log_union = log_union_bound(terms)
+    if options.get("method") in (None, "sequential"):
+        sampler = _cheaper_sampler(terms, doublings * LN2, log_union)
+        return approximate(sampler, eps, delta, upper=sampler.log_upper, log=True, **options)
+    # The mean is at least the likeliest term's probability, and 0 <= X <= upper gives c² <= upper/mean − 1.
+    c = math.sqrt(math.expm1(min(log_union, 0.0) - terms.log_probabilities.max()))
+    sampler = sampler_for(terms, doublings * LN2, karp_luby=log_union < 0)
+    return approximate(sampler, eps, delta, max(c, math.sqrt(eps)), log=True, **options)
+
+
+def _cheaper_sampler(terms: Terms, log_scale: float, log_union: float) -> Sampler:
+    """Choose from the formula alone: the pilot has a seed of its own, so a resume at any eps chooses alike."""
+    if not 0 < log_union < math.log(2 / _COST_OF_RANGE):
+        return sampler_for(terms, log_scale, karp_luby=log_union <= 0)
+
+    def cost(sampler: Sampler) -> float:
+        shares = np.exp(sampler(np.random.default_rng(0), _PILOT) - sampler.log_upper)
+        return float(shares.var() / shares.mean() ** 2 + _COST_OF_RANGE / shares.mean()) if shares.any() else math.inf
+
+    return min((sampler_for(terms, log_scale, karp_luby=choice) for choice in (True, False)), key=cost)
+
+
+def _exact(value: float, log: float, reason: str, options: dict[str, Any]) -> Result:
+    return Result(
+        estimate=value,
+        log_estimate=log,
+        interval=(value, value),
+        log_interval=(log, log),
+        eps=0.0,
+        delta=0.0,
+        n_draws=0,
+        method="exact",
+        seed=seed_as_int(options.get("seed")),
+        elapsed=0.0,
+        status="complete",
+        guaranteed=True,
+        observed_c=math.nan,
+        notes=(reason,),
+    )
