@@ -19,6 +19,7 @@ _MARKS = [
 ]
 # No-break and thin spaces, stray byte-order marks, and the typographic minus.
 _PLAIN = str.maketrans({"\xa0": " ", "\u202f": " ", "\u2009": " ", "\ufeff": None, "\u200b": None, "\u2212": "-"})
+_PLAIN.update({code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)})  # full-width forms
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:

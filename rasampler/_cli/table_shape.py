@@ -78,6 +78,8 @@ def shape_of(lines: list[str], wanted: str | None) -> Shape:
     above = [i for i in range(first) if any(rows[i]) and not is_comment(lines[i])]
     if len(above) > 1 and delimiter not in (None, SPACES) and width > 1 and all(rows[above[-2]][:width]):
         first = above[-1] if len(rows[above[-2]]) >= width else first
+    if len(above) > 1 and re.search(r"\d[.,]\d", "".join(rows[above[-1]][column : column + 1])):
+        first = above[-1]
     return Shape(delimiter, first, column, width, names[column] if column < len(names) else None)
 
 

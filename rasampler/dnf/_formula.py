@@ -85,7 +85,8 @@ class Formula:
 
     def _checked_literals(self, terms: list[list[Any]]) -> Ints:
         flat = list(itertools.chain.from_iterable(terms))
-        whole = all(issubclass(kind, numbers.Integral) and kind is not bool for kind in set(map(type, flat)))
+        kinds = set(map(type, flat))
+        whole = bool not in kinds and all(issubclass(kind, numbers.Integral) for kind in kinds)
         if whole and (not flat or -self._n_vars <= min(flat) <= max(flat) <= self._n_vars):
             literals = np.array(flat, np.int64)
             if literals.all():
