@@ -1,0 +1,69 @@
+"""`rasampler dnf` as a whole process at eps = 0.1 and delta = 0.05, against pepin and at scale."""
+
+import functools
+import json
+import math
+import re
+import tempfile
+from decimal import Decimal
+from pathlib import Path
+
+import numpy as np
+
+from .measure import execute, header, medians, python, row, seconds_and_peak
+
+_MODES = {"dense": "0", "sparse": "1", "hash": "2"}
+
+
+def random_terms(n_vars, n_terms, width):
+    """Each term has distinct variables, with random signs."""
+    rng = np.random.default_rng(1)
+    variables = np.sort(rng.integers(1, n_vars - width + 2, (n_terms, width)), axis=1) + np.arange(width)
+    return variables * rng.choice([-1, 1], variables.shape)
+
+
+def overlapping_terms():
+    """All terms share 30 literals, and a solution satisfies about 1 in 16 of the 10,000."""
+    terms = random_terms(15_000 - 30, 10_000, 4)
+    return np.hstack([terms, np.broadcast_to(np.arange(15_000 - 29, 15_001), (len(terms), 30))])
+
+
+def _write(path, n_vars, terms):
+    np.savetxt(path, np.pad(terms, ((0, 0), (0, 1))), "%d", header=f"p dnf {n_vars} {len(terms)}", comments="")
+    return ["-m", "rasampler", "dnf", str(path), "--eps", "0.1", "--delta", "0.05", "--seed", "1", "--json"]
+
+
+def _against_pepin(path, options):
+    header("Width", "Draws", "rasampler", *(f"pepin {mode}" for mode in _MODES), "Faster by", "Our count / pepin's")
+    for width in (3, 8, 13, 34):
+        command = _write(path, 15_000, random_terms(15_000, 11_250, width))
+        result = json.loads(python(*command))
+        pepin = [
+            functools.partial(
+                execute, options.pepin, "--epsilon", "0.1", "--delta", "0.05", "--sparse", mode, str(path)
+            )
+            for mode in (_MODES.values() if options.pepin else ())
+        ]
+        ours, *theirs = medians(options.repeats, functools.partial(python, *command), *pepin)
+        comparison = ["not run"] * 5
+        if theirs:
+            count = Decimal(re.search(r"Low-precision approx num points: (\S+)", pepin[-1]())[1])
+            ratio = math.exp(result["log_estimate"] - float(count.ln()))
+            comparison = [*(f"{time:.2f} s" for time in theirs), f"{min(theirs) / ours:.1f} ×", f"{ratio:.3f}"]
+        row(width, result["n_draws"], f"{ours:.2f} s", *comparison)
+
+
+def run(options):
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "formula.dnf")
+        _against_pepin(path, options)
+        print()
+        header("Formula", "Draws", "Time", "Peak memory")
+        for name, n_vars, terms in [
+            ("100,000 variables, 300,000 terms of width 23", 10**5, lambda: random_terms(10**5, 300_000, 23)),
+            ("10⁶ variables, 10⁶ terms of width 23", 10**6, lambda: random_terms(10**6, 10**6, 23)),
+            ("15,000 variables, 10,000 terms, about 625 true in each solution", 15_000, overlapping_terms),
+        ]:
+            command = _write(path, n_vars, terms())
+            time, peak = np.median([seconds_and_peak(*command) for _ in range(options.repeats)], axis=0)
+            row(name, f"{json.loads(python(*command))['n_draws']:,}", f"{time:.1f} s", f"{peak:.0f} MB")
