@@ -48,11 +48,7 @@ def sleeping(repeats):
 
     n = 10_000
     slept = []
-    original_sleep, samplers.time.sleep = samplers.time.sleep, slept.append
-    try:
-        exactly(n, samplers.sleepy, n_jobs=1)
-    finally:
-        samplers.time.sleep = original_sleep
+    exactly(n, lambda rng: samplers.sleepy(rng, slept.append), n_jobs=1)
 
     def measure(name, backend):
         with joblib.parallel_config(backend=backend, n_jobs=64):
@@ -124,6 +120,7 @@ def heavy(_):
 
 
 def importing(repeats):
+    python("-m", "compileall", "-q", *rasampler.__path__)  # as pip does on installing
     times = medians(5 * repeats, lambda: python("-c", "import rasampler"), lambda: python("-c", "import numpy, joblib"))
     _ratio_row("`import rasampler`", "`import numpy, joblib`", times)
 

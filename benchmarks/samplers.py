@@ -29,11 +29,10 @@ def busy_loop(n):
     return [busy(rng) for _ in range(n)]
 
 
-def sleepy(rng):
-    """Sleep 50 ms, or ten times that once in 20, and return the time slept."""
-    duration = 0.5 if rng.random() < 0.05 else 0.05
-    time.sleep(duration)
-    return duration
+def sleepy(rng, sleep=time.sleep):
+    """Sleep 50 ms, or ten times that once in 20, and return a number."""
+    sleep(0.5 if rng.random() < 0.05 else 0.05)
+    return rng.exponential()
 
 
 def cheap(rng):

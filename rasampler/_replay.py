@@ -35,7 +35,7 @@ def replay(
     streams = Streams(seed, seed_globals=before is not None)
     start, size = layout.floor(index), layout.size_at(index)
     try:
-        rng = streams.open(start, size)
+        rng = streams.open(start)
         for first in [start] if layout.vectorized else range(start, index + 1):
             call_seed = streams.call_seed(layout.call_number(first)) if form.takes("seed") else None
             returned = form.call(rng=rng, size=size, seed=call_seed)

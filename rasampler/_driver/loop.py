@@ -17,6 +17,7 @@ from .._sampling.task import Outcome, Task, run_task
 from . import remarks
 from .progress import Progress
 from .run import Run
+from .schedule import Workforce
 from .signals import Signals
 
 _TICK = 0.1
@@ -124,10 +125,10 @@ class _Loop:
         return sorted(self.active, key=lambda run: run.schedule.seconds + _TICK * len(run.schedule.running))
 
     def _fill(self, crew: Crew) -> None:
-        workers = crew.size()
-        # A second task for each worker hides the time that it takes to send one.
-        while crew.load() < 2 * workers:
-            offers = ((run, run.next_task(workers)) for run in self._in_turn() if self._is_movable(run))
+        force = Workforce(crew.size(), 0.004 if crew.kind == "dask" else 0.0005)
+        # A few spare tasks hide the time that it takes to send one.
+        while crew.load() < force.workers + max(force.workers // 4, 2):
+            offers = ((run, run.next_task(force)) for run in self._in_turn() if self._is_movable(run))
             run, task = next(((run, task) for run, task in offers if task), (None, None))
             if run is None or task is None:
                 return
@@ -152,7 +153,7 @@ class _Loop:
 
     def _draw_here(self) -> bool:
         for run in self._in_turn():
-            if (self.crew is None or not self._is_movable(run)) and (task := run.next_task(0)):
+            if (self.crew is None or not self._is_movable(run)) and (task := run.next_task(Workforce())):
                 outcome = run_task(
                     run.cargo.source,
                     task,

@@ -23,7 +23,7 @@ from .._sampling.task import Failure, Outcome, Source, Task
 from .._sampling.values import Support
 from . import identity, remarks
 from .record import Record
-from .schedule import Schedule
+from .schedule import Schedule, Workforce
 from .storage import CheckpointFile
 
 _SAVE_SECONDS = 1.0
@@ -84,10 +84,10 @@ class Run:
             self.failure = self.schedule.failure_ahead()
         return self.failure is None and self.unfinished
 
-    def next_task(self, workers: int) -> Task | None:
+    def next_task(self, force: Workforce) -> Task | None:
         if self.replay is not None:
             return self.replay.next_task()
-        return self.schedule.next_task(workers, witness=self.file is not None)
+        return self.schedule.next_task(force, witness=self.file is not None)
 
     def take_back(self, task: Task) -> None:
         (self.replay or self.schedule).take_back(task)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 
 from .._estimator.draws import Draws
 from .._estimator.summary import BLOCK
@@ -11,12 +12,26 @@ from .._sampling.layout import Layout
 from .._sampling.task import Failure, Outcome, Task
 from .record import Stretch
 
-_TASK_SECONDS = {False: 0.1, True: 0.2}  # in this process, and on workers
-_SHORTEST_TASK = 0.01
 _RUN_AHEAD = 0.07  # of the draws so far, for a rule that does not know where it will stop
 _LARGEST_RAW_TASK = 8 * BLOCK
 _MOST_RAW_AHEAD = 64 * BLOCK
 _MOST_TASKS_AHEAD = 4096
+
+
+@dataclass(frozen=True)
+class Workforce:
+    """Where a task will run. No workers means this process."""
+
+    workers: int = 0
+    overhead: float = 0.0  # seconds that it takes to hand out a task and take its outcome back
+
+    def shortest_task(self) -> float:
+        """Return the seconds below which workers would finish tasks faster than they can be given them."""
+        return min(max(0.01, self.workers * self.overhead), 1.0)
+
+    def usual_task(self) -> float:
+        """Return seconds that are few enough for a kill to lose little."""
+        return min(max(0.2, 4 * self.shortest_task()), 2.0) if self.workers else 0.1
 
 
 class Schedule:
@@ -36,9 +51,8 @@ class Schedule:
     def finished_draws(self) -> int:
         return self.rule.n + sum(outcome.stop - outcome.start for outcome in self.held.values())
 
-    def next_task(self, workers: int, *, witness: bool) -> Task | None:
-        """`workers` is 0 for a task that will run in this process."""
-        rule, layout = self.rule, self.layout
+    def next_task(self, force: Workforce, *, witness: bool) -> Task | None:
+        rule, layout, workers = self.rule, self.layout, force.workers
         claimed = {start: outcome.stop for start, outcome in self.held.items()} | self.running
         start, wanted, summaries_from = rule.n, rule.wanted(), rule.summaries_from()
         while claimed.get(start, start) > start:
@@ -53,7 +67,7 @@ class Schedule:
             if not open_ended or sum(first >= horizon for first in claimed) >= workers:
                 return None
             horizon = start + 1 + rule.n // (100 * workers)
-        length = self._length(workers, horizon - (rule.n if open_ended else start), open_ended)
+        length = self._length(force, horizon - (rule.n if open_ended else start), open_ended)
         stop = min(start + length, horizon)
         if length >= BLOCK and stop < horizon:
             stop -= stop % BLOCK
@@ -63,7 +77,9 @@ class Schedule:
         stop = min([stop, *(first for first in claimed if first > start)])
         self.running[start] = stop
         summarise = range(0) if summaries_from is None else range(summaries_from, wanted)
-        return Task(start, stop, summarise, 5 * _TASK_SECONDS[True], witness)
+        # A task that proves slow hands the rest of its draws back, for idle workers to share.
+        expected = (stop - start) * (self.seconds_per_draw or 0.0)
+        return Task(start, stop, summarise, max(1.5 * expected, force.shortest_task(), 0.05), witness)
 
     def take_back(self, task: Task) -> None:
         del self.running[task.start]
@@ -105,14 +121,14 @@ class Schedule:
         cheap_but_bulky = self._raw_ahead() > BLOCK and sum(outcome.seconds for outcome in held) < 2
         return [] if self.rule.complete or cheap_but_bulky else [Stretch(o.start, o.pieces) for o in held]
 
-    def _length(self, workers: int, remaining: int, raw: bool) -> int:
+    def _length(self, force: Workforce, remaining: int, raw: bool) -> int:
         if self.seconds_per_draw is None:
             return 1
         rate = 1 / max(self.seconds_per_draw, 1e-12)
-        length = min(_TASK_SECONDS[workers > 0] * rate, 4 * self._longest, _LARGEST_RAW_TASK if raw else math.inf)
-        if workers:
+        length = min(force.usual_task() * rate, 16 * self._longest, _LARGEST_RAW_TASK if raw else math.inf)
+        if force.workers:
             # Tasks shrink towards the end, so that no worker finishes long after the others.
-            length = min(length, max(remaining / (4 * workers), _SHORTEST_TASK * rate))
+            length = min(length, max(remaining / (2 * force.workers), force.shortest_task() * rate))
         return max(int(length), 1)
 
     def _raw_ahead(self) -> int:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import threading
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,6 +13,9 @@ from .draws import Draws, Floats, shifted, shifted_array
 BLOCK = 65536
 KEPT = 2048  # at each end; about 2 ln(2/delta) draws saturate, and that is below 1,500 for any float delta
 _ROWS = 32
+# A draw saturates about sqrt(n / 2 ln(2/delta)) standard deviations out: in a long run, over 50 of them.
+_LONG_RUN, _HARMLESS = 2**22, 20
+_scratch = threading.local()
 
 
 @dataclass(frozen=True)
@@ -57,6 +61,13 @@ def _body(count: int, low: float, high: float, unit: float, mean: float, varianc
     return Body(count, low, high, min(max(mean * unit, low), high), sd * unit, skew)
 
 
+def _work_arrays(length: int) -> Floats:
+    """Reuse memory: for a new block's worth, page faults can cost more than the arithmetic."""
+    if not hasattr(_scratch, "arrays"):
+        _scratch.arrays = np.empty((2, BLOCK))
+    return np.asarray(_scratch.arrays[:, :length])
+
+
 def _moments(values: Floats, low: float, high: float, centre: float, left_out: np.ndarray | None = None) -> Body:
     count = len(values) - (0 if left_out is None else len(left_out))
     if low == high:
@@ -64,12 +75,13 @@ def _moments(values: Floats, low: float, high: float, centre: float, left_out: n
     magnitude = max(-low, high)
     unit = 1.0 if 1e-50 < magnitude < 1e50 else _power_of_two(magnitude)
     with np.errstate(over="ignore", under="ignore"):
-        offsets = values - centre if unit == 1 else values / unit - centre / unit
+        offsets, squares = _work_arrays(len(values))
+        np.subtract(values if unit == 1 else values / unit, centre / unit, out=offsets)
         if left_out is not None:
             offsets[left_out] = 0.0
         # No np.dot: BLAS rounds differently with the number of its threads.
         first = float(np.einsum("i->", offsets)) / count
-        squares = offsets * offsets
+        np.square(offsets, out=squares)
         second = float(np.einsum("i->", squares)) / count
         third = float(np.einsum("i,i->", squares, offsets)) / count
     central_third = third - 3 * first * second + 2 * first**3
@@ -134,8 +146,12 @@ def summarise_block(draws: Draws, end: int) -> Summary:
     keep = min(KEPT, 8 + 3 * KEPT * len(draws) // (2 * end))
     if len(draws) != BLOCK or keep > 256:
         return exact_summary(draws).trimmed(keep)
-    # The extremes lie in the columns with the most extreme ends, which are far cheaper to find.
     values, exponent = draws.on_one_scale()
+    if end >= _LONG_RUN:
+        body = body_of(values)
+        if max(body.high - body.mean, body.mean - body.low) <= _HARMLESS * body.sd:
+            return Summary(np.empty(0), body, exponent)
+    # The extremes lie in the columns with the most extreme ends, which are far cheaper to find.
     table = values.reshape(_ROWS, -1)
     chosen = np.zeros(table.shape[1], bool)
     chosen[_places_of_largest(table.max(axis=0), keep + 1)] = True

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import os
 import time
+import uuid
 from collections.abc import Callable
 from typing import Any
 
@@ -80,19 +81,22 @@ class DaskPool:
             self._client.unregister_worker_plugin(f"rasampler-{token}")
 
     def submit(self, function: Callable[..., Any], args: tuple[Any, ...], done: Callable[[Any], None]) -> None:
-        def finished(future: Any) -> None:
-            self._futures.discard(future)
+        async def fetch(future: Any) -> None:
+            # On the client's own loop, results that finish together are fetched together.
             try:
-                done(future.result())
+                done(await self._client.gather(future, asynchronous=True))
             except distributed.KilledWorker as error:
                 done(WorkerDied(str(error)))
             except BaseException as error:
                 done(error)
+            finally:
+                self._futures.discard(future)
 
-        # One opaque call, so that Dask does not search the arguments for keys of its own.
-        future = self._client.submit(_Call(function, args), pure=False, **self.choice.backend.submit_kwargs)
+        # One opaque call with its own key, so that Dask neither searches nor hashes the arguments.
+        options = {**self.choice.backend.submit_kwargs, "key": f"rasampler-{uuid.uuid4().hex}"}
+        future = self._client.submit(_Call(function, args), **options)
         self._futures.add(future)
-        future.add_done_callback(finished)
+        self._client.loop.add_callback(fetch, future)
 
     def close(self, *, abort: bool) -> None:
         if self._client.status == "running":
@@ -102,8 +106,6 @@ class DaskPool:
 
 
 class _Call:
-    __name__ = "rasampler"
-
     def __init__(self, function: Callable[..., Any], args: tuple[Any, ...]) -> None:
         self.function, self.args = function, args
 

@@ -13,7 +13,8 @@ import numpy as np
 from numpy.random.bit_generator import ISpawnableSeedSequence
 
 MOST_CALL_SEEDS = 2**31 - 1
-_SHORT_STREAMS_END = 2**17
+_WORD = np.dtype("<u8")
+_INT_SEEDS_END = 2**22
 
 
 def seed_as_int(seed: Any) -> int:
@@ -51,7 +52,7 @@ class _StreamSeed(ISpawnableSeedSequence):
 
     def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
         if n_words == 4 and dtype is np.uint64:
-            return np.frombuffer(self.bits, "<u8", 4).astype(np.uint64)
+            return np.frombuffer(self.bits, _WORD, 4).astype(np.uint64, copy=False)
         return self._full.generate_state(n_words, dtype)
 
     def spawn(self, n_children: int) -> Any:
@@ -83,12 +84,12 @@ class Streams:
         self._call_keys, self._global_keys = keys[:4], keys[4:7]
         self._seed_globals = seed_globals
 
-    def open(self, start: int, size: int) -> np.random.Generator:
+    def open(self, start: int) -> np.random.Generator:
         bits = hashlib.blake2b(self._key + start.to_bytes(16, "little")).digest()
         if self._seed_globals:
             random.seed(int.from_bytes(bits[32:48], "little"))
-            if size < 64 and start < _SHORT_STREAMS_END:
-                # An int seeds five times faster than an array, but random ints this small could collide.
+            if start < _INT_SEEDS_END:
+                # An int seeds five times faster than an array, and permuted ones cannot collide.
                 np.random.seed(_shuffled(start, self._global_keys) + 2**31)
             else:
                 np.random.seed(np.frombuffer(bits, "<u4", 4, 48))

@@ -25,9 +25,8 @@ from .repeats import BatchMark, mark_of
 from .seeds import Streams
 from .values import BadDraw, Support, as_batch, as_scaled
 
-_PLAIN_TYPES = frozenset({float, int, bool})
-_NUMPY_TYPES = frozenset({np.float64, np.float32, np.bool_, np.int64, np.int32})
-_MARKED_BATCHES = 32
+_FIT_A_FLOAT = frozenset({bool, np.float64, np.float32, np.bool_, np.int64, np.int32})
+_MARKED_BATCHES = 16
 
 
 @dataclass(frozen=True)
@@ -144,22 +143,24 @@ class _Drawing:
         self.index = self.collector.next  # where the stream under way starts
         self.numbers = array.array("d")
         self.exponents: dict[int, int] = {}
-        self.last_rng: tuple[np.random.Generator, Any] | None = None
-        self.globals_at_last: GlobalState | None = None
+        self.used_rng = self.used_globals = False
 
     def run(self) -> None:
         layout, task = self.source.layout, self.task
         draw_stream = self._batch if layout.vectorized else self._scalars(self._scalar_call())
         cutoff = time.monotonic() + task.seconds
-        last = False
-        while not last:
-            size = layout.size_at(self.index)
-            rng = self.streams.open(self.index, size)
-            last = self.index + size >= task.stop or (time.monotonic() > cutoff and self.index > task.start)
-            if last:
-                # Watching one stream of each task shows, cheaply, where the sampler's randomness comes from.
-                self.last_rng, self.globals_at_last = (rng, rng.bit_generator.state), GlobalState.now()
+        # Watching the first stream of each task shows, cheaply, where the sampler's randomness comes from.
+        size, rng = layout.size_at(self.index), self.streams.open(self.index)
+        rng_before, globals_before = rng.bit_generator.state, GlobalState.now()
+        try:
             draw_stream(rng, size)
+        finally:
+            self.used_rng = rng.bit_generator.state != rng_before
+            self.used_globals = not globals_before.is_current()
+        self.index += size
+        while self.index < task.stop and time.monotonic() < cutoff:
+            size = layout.size_at(self.index)
+            draw_stream(self.streams.open(self.index), size)
             self.index += size
 
     def position(self) -> int:
@@ -217,22 +218,24 @@ class _Drawing:
 
     def _scalars(self, call: Callable[[np.random.Generator], Any]) -> Callable[[np.random.Generator, int], None]:
         low, high = self.source.support.plain_range()
-        low = max(low, -1e308)  # so that an int in the range is sure to fit a float
-        append, stop = self.numbers.append, self.task.stop
+        numbers, append, stop = self.numbers, self.numbers.append, self.task.stop
 
         def draw_stream(rng: np.random.Generator, size: int) -> None:
             for _ in range(min(size, stop - self.index)):
                 x = call(rng)
-                if type(x) in _NUMPY_TYPES:
+                kind = type(x)
+                if kind is not float:
+                    if kind not in _FIT_A_FLOAT and (kind is not int or x.bit_length() > 1000):
+                        self._unusual(x, low, high)
+                        continue
                     x = float(x)
-                if (type(x) in _PLAIN_TYPES and low <= x <= high) or (type(x) is float and x == low_log):
+                if low <= x <= high:
                     append(x)
                 else:
                     self._unusual(x, low, high)
-            if len(self.numbers) >= BLOCK:
+            if len(numbers) >= BLOCK:
                 self.flush()
 
-        low_log = -math.inf if self.source.support.log else math.nan
         return draw_stream
 
     def _unusual(self, returned: Any, low: float, high: float) -> None:
@@ -288,13 +291,12 @@ def run_task(
         outcome.failure = Failure(bad.position, str(bad))
     finally:
         is_cancelled.reset(token)
-        used_globals = drawing.globals_at_last is not None and not drawing.globals_at_last.is_current()
         if globals_before is not None:
             globals_before.restore()
     collector.close()
     if not aligned:
         outcome = Outcome(task.start, task.start, interrupted=True)
-    outcome.used_rng = drawing.last_rng is not None and drawing.last_rng[0].bit_generator.state != drawing.last_rng[1]
+    outcome.used_rng, used_globals = drawing.used_rng, drawing.used_globals
     outcome.seeded = outcome.used_rng or source.form.takes("seed") or (used_globals and own_globals)
     outcome.unseeded_globals = used_globals and not own_globals
     outcome.carried = hazards.used_since(carried, used_globals=used_globals)
