@@ -75,7 +75,7 @@ class Column:
         if "," in marks or "d" in text or "D" in text:
             cells = text.replace(",", ".").replace("d", "e").replace("D", "e").split("\n")
         try:
-            values = array.array("d", map(float, cells))
+            values = array.array("d", list(map(float, cells)))
         except ValueError:
             return False
         numbers = np.frombuffer(values, np.float64)

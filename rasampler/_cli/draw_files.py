@@ -64,9 +64,10 @@ def _read_table(chunks: Iterator[tuple[int, str]], name: str, wanted: str | None
         column.extend(cells, lines)
         if cells:
             ends = [ends[0] if ends else lines[0], lines[-1]]
-            last_row = split(chunk.split("\n")[lines[-1] - line], shape.delimiter)
+            last_chunk = line, chunk
     if not len(column):
         raise ValueError(f"{name} holds no numbers. It should hold one draw on each line.")
+    last_row = split(last_chunk[1].split("\n")[ends[1] - last_chunk[0]], shape.delimiter)
     if label := next(filter(_TOTAL.fullmatch, last_row), None):
         raise BadCell(ends[1], f"the last row is marked {label!r}, so it seems to be no draw. Remove it.")
     notes = []
@@ -84,21 +85,37 @@ def _with_whole_quotes(chunks: Iterator[tuple[int, str]]) -> Iterator[tuple[int,
 
 
 def _regular_cells(chunk: str, first_line: int, shape: Shape) -> tuple[list[str], Sequence[int]] | None:
-    """Pick the column in bulk, if every line is a plain full row."""
-    if '"' in chunk or "#" in chunk:
+    """Pick the column in bulk, if every line is a full row whose quotes hide no delimiter."""
+    if "#" in chunk or (shape.delimiter in (None, SPACES) and '"' in chunk):
         return None
-    lines = chunk.split("\n")[:-1]
-    if shape.delimiter is None:
-        cells = lines
-    elif shape.delimiter == SPACES:
-        if set(map(len, map(str.split, lines))) != {shape.width}:
+    if shape.delimiter == SPACES:
+        if set(map(len, map(str.split, chunk.split("\n")[:-1]))) != {shape.width}:
             return None
         cells = chunk.split()[shape.column :: shape.width]
     else:
-        if set(map(str.count, lines, itertools.repeat(shape.delimiter))) != {shape.width - 1}:
-            return None
-        cells = shape.delimiter.join(lines).split(shape.delimiter)[shape.column :: shape.width]
-    return (cells, range(first_line, first_line + len(cells))) if all(map(str.strip, cells)) else None
+        text = chunk if shape.delimiter is None else _column_text(chunk, shape.delimiter, shape)
+        cells = text.split("\n")[:-1]
+    return (cells, range(first_line, first_line + len(cells))) if cells and all(map(str.strip, cells)) else None
+
+
+def _column_text(chunk: str, delimiter: str, shape: Shape) -> str:
+    """Return the column's cells, each on a line, or nothing if the rows are not regular."""
+    codes = np.frombuffer(chunk.encode(), np.uint8).copy()
+    ends = np.flatnonzero((codes == ord(delimiter)) | (codes == ord("\n")))
+    rows = chunk.count("\n")
+    if len(ends) != rows * shape.width or (codes[ends[shape.width - 1 :: shape.width]] != ord("\n")).any():
+        return ""
+    wanted = np.repeat(np.tile(np.arange(shape.width) == shape.column, rows), np.diff(ends, prepend=-1))
+    if '"' in chunk:
+        quotes = np.flatnonzero(codes == ord('"'))
+        opening, closing = quotes[::2], quotes[1::2]
+        cells = np.minimum(np.searchsorted(ends, opening), len(ends) - 1)
+        starts = np.append(0, ends + 1)[cells]
+        if not (np.array_equal(starts, opening) and np.array_equal(ends[cells] - 1, closing)):
+            return ""
+        wanted[quotes] = False
+    codes[ends] = ord("\n")
+    return bytes(codes[wanted]).decode()
 
 
 def _cells(chunk: str, first_line: int, shape: Shape) -> tuple[list[str], Sequence[int]]:

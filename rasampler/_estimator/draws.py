@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -60,7 +61,14 @@ class Draws:
         return len(self.values)
 
     def __getitem__(self, part: slice) -> Draws:
+        if part.indices(len(self)) == (0, len(self), 1):
+            return self
         return Draws(self.values[part], None if self.exponents is None else self.exponents[part])
+
+    @functools.cached_property
+    def extent(self) -> tuple[float, float]:
+        """The least and the greatest of `values`, found once for both the check and the summary."""
+        return float(self.values.min()), float(self.values.max())
 
     def at(self, position: int) -> Scaled:
         exponent = 0 if self.exponents is None else int(self.exponents[position])

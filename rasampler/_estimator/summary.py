@@ -148,7 +148,7 @@ def summarise_block(draws: Draws, end: int) -> Summary:
         return exact_summary(draws).trimmed(keep)
     values, exponent = draws.on_one_scale()
     if end >= _LONG_RUN:
-        body = body_of(values)
+        body = _moments(values, *(draws if values is draws.values else Draws(values)).extent, float(values[0]))
         if max(body.high - body.mean, body.mean - body.low) <= _HARMLESS * body.sd:
             return Summary(np.empty(0), body, exponent)
     # The extremes lie in the columns with the most extreme ends, which are far cheaper to find.

@@ -128,7 +128,9 @@ class Support:
         """Return the draws that the returned numbers stand for, up to the first that is not allowed."""
         values = returned.in_units(0) if self.log else returned.values
         low, high = self.plain_range()
-        plain = returned.exponents is None and (not len(values) or low <= values.min() <= values.max() <= high)
+        plain = returned.exponents is None and (
+            not len(values) or low <= returned.extent[0] <= returned.extent[1] <= high
+        )
         if plain and not self.binary:
             return from_logs(values) if self.log else returned, None
         finite = values <= LARGEST_LOG if self.log else np.isfinite(values)
