@@ -10,7 +10,7 @@ from typing import Any
 
 from .. import GuaranteeWarning, approximate, required_draws
 from .._rules.bernoulli import successes_needed
-from .._rules.sequential import FALLBACK_SHARE
+from .._rules.book import FALLBACK_SHARE
 from .._sampling.pool import choose
 
 _TIMING_SECONDS = 0.3

@@ -15,8 +15,9 @@ from .._estimator.histogram import Histogram
 from .._estimator.summary import Body, Summary
 from .._estimator.tally import Piece, Tally
 from .._rules.bernoulli import BernoulliState
+from .._rules.book import Round
 from .._rules.pilot import PilotState
-from .._rules.sequential import Round, SequentialState
+from .._rules.sequential import SequentialState
 from .._sampling.layout import Layout
 from .._sampling.repeats import BatchMark
 from .._sampling.task import Witness

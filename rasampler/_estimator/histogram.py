@@ -69,6 +69,11 @@ class Bins:
     def average(self) -> float:
         return float((self.count * self.mean).sum() / self.count.sum())
 
+    def relative_sd(self) -> float:
+        """Return the sd/mean of the bins' means, for draws that are not all 0."""
+        with np.errstate(under="ignore"):
+            return float(np.sqrt((self.count * (self.mean / self.average() - 1) ** 2).sum() / self.count.sum()))
+
 
 def bins_of(histograms: Sequence[Histogram], exponent: int) -> Bins:
     """Lay histograms side by side in units of 2**exponent. Each one's zeros make a bin of no width."""

@@ -5,30 +5,17 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field, replace
 
-from .._estimator.betting import ABOVE, BELOW, Bet, Limits, best_bets, log_wealth
 from .._estimator.draws import Draws, joined
-from .._estimator.histogram import Histogram, bins_of, histogram_of
-from .._estimator.search import nearest_above, nearest_below
+from .._estimator.histogram import histogram_of
 from .._estimator.spread import observed_c
 from .._estimator.summary import BLOCK
 from .._estimator.tally import Piece, Tally
-from . import findings, sizes
+from . import findings
 from .base import MOST_DRAWS, Goal, Point, Verdict, point_within
+from .book import FALLBACK_SHARE, Book, Round, next_round, points_after
 from .fixed import FixedRule
 
-# Shares of delta.
-FALLBACK_SHARE = 0.1  # psi, which ends a run with c that the bets have not ended
-_ZEROS_SHARE = 0.02  # the bound from an unbroken run of zeros, during which nothing is bet
 _REFIT_GROWTH = 1.3
-
-
-@dataclass(frozen=True)
-class Round:
-    """Bets, fixed before any of its draws was seen, and the draws on which they were placed."""
-
-    above: Bet = field(default_factory=Bet)
-    below: Bet = field(default_factory=Bet)
-    draws: Histogram = field(default_factory=Histogram)
 
 
 @dataclass
@@ -40,47 +27,6 @@ class SequentialState:
     seen_nonzero: bool = False
     certified: bool = False
     claim: list[float | None] = field(default_factory=list)  # the goal that `certified` refers to
-
-
-class _Book:
-    """The wealth of all bets so far, as a function of the candidate mean."""
-
-    def __init__(self, rounds: list[Round], goal: Goal) -> None:
-        self.rounds, self.goal = rounds, goal
-        tops = [top for r in rounds if (top := r.draws.top_exponent()) is not None]
-        self.exponent = max(tops, default=0)
-        if goal.upper is not None and (goal.c is None or not tops):
-            self.exponent = goal.upper.exponent + math.frexp(goal.upper.value)[1]
-        self.limits = Limits(goal.c, None if goal.upper is None else goal.upper.in_units(self.exponent))
-        self.bins = bins_of([r.draws for r in rounds], self.exponent)
-        self.n = int(self.bins.count.sum())
-        self.mean = self.bins.average() if self.n else math.nan
-        share = 1 - FALLBACK_SHARE * (goal.c is not None) - _ZEROS_SHARE * (goal.upper is not None)
-        self.threshold = sizes.threshold(goal.delta) - math.log(share)
-
-    def wealth(self, side: int, m: float) -> float:
-        bets = [r.above if side == ABOVE else r.below for r in self.rounds]
-        return log_wealth(self.bins, bets, side, m, self.limits)
-
-    def progress(self) -> float:
-        """Return the poorer side's wealth as a share of what certifies the mean of the draws."""
-        if not self.mean > 0:
-            return 0.0
-        eps = self.goal.eps
-        poorer = min(self.wealth(ABOVE, self.mean / (1 + eps)), self.wealth(BELOW, self.mean / (1 - eps)))
-        return poorer / self.threshold
-
-    def point(self) -> Point:
-        upper = math.inf if self.limits.upper is None else self.limits.upper
-        if not self.n:
-            return Point(0, high=upper, exponent=self.exponent)
-        if self.mean == 0:
-            share = -math.expm1((math.log(_ZEROS_SHARE) + math.log(self.goal.delta)) / self.n)
-            return Point(self.n, 0.0, 0.0, upper * share, self.exponent)
-        rtol = self.goal.eps * 1e-4
-        low = nearest_below(lambda m: self.wealth(ABOVE, m) - self.threshold, self.mean, rtol)
-        high = nearest_above(lambda m: self.wealth(BELOW, m) - self.threshold, self.mean, rtol)
-        return Point(self.n, self.mean, low, max(min(high, upper), self.mean), self.exponent)
 
 
 class SequentialRule:
@@ -147,11 +93,11 @@ class SequentialRule:
         return self.state.tally.prefix
 
     def point(self) -> Point:
-        return self._book().point()
+        count = len(self.state.rounds)
+        return points_after(self._rounds(), self.goal, range(count, count + 1))[0]
 
     def history(self) -> list[Point]:
-        rounds = self.state.rounds
-        return [_Book(rounds[:end], self.goal).point() for end in range(1, len(rounds))]
+        return points_after(self.state.rounds, self.goal, range(1, len(self.state.rounds)))
 
     def verdict(self) -> Verdict:
         book, goal = self._book(), self.goal
@@ -159,7 +105,7 @@ class SequentialRule:
         if self._fell_back() and not certified:
             assert self.fallback is not None
             return replace(self.fallback.verdict(), delta=goal.delta)
-        point = point_within(book.n, book.mean, goal.eps, book.exponent) if certified else book.point()
+        point = point_within(book.n, book.mean, goal.eps, book.exponent) if certified else self.point()
         eps = goal.eps if certified else max(point.relative_error(), goal.eps)
         summary = self.state.tally.summary()
         whole = summary.whole()
@@ -180,8 +126,8 @@ class SequentialRule:
             current = replace(current, draws=current.draws.merged(histogram_of(joined(self.state.unbinned))))
         return [*closed, current]
 
-    def _book(self) -> _Book:
-        return _Book(self._rounds(), self.goal)
+    def _book(self) -> Book:
+        return Book(self._rounds(), self.goal)
 
     def _look(self) -> None:
         state, book = self.state, self._book()
@@ -191,7 +137,4 @@ class SequentialRule:
         growth = min(max((1 - self._progress) / 3, 0.01), _REFIT_GROWTH - 1)
         state.next_look = book.n + math.ceil(book.n * growth)
         if book.n >= _REFIT_GROWTH * (book.n - len(state.rounds[-1].draws)):
-            everything = Histogram()
-            for past in state.rounds:
-                everything = everything.merged(past.draws)
-            state.rounds.append(Round(*best_bets(bins_of([everything], book.exponent), self.goal.eps, book.limits)))
+            state.rounds.append(next_round(state.rounds, self.goal))
