@@ -90,7 +90,7 @@ def from_draws(values: Iterable[Any], delta: float, c: float, *, log: bool = Fal
     verdict = rule.verdict()
     if set(verdict.doubts) & set(findings.FLAWS.values()) and n >= BLOCK:
         verdict = rule.verdict_on(exact_summary(draws))
-    if bought == math.inf:
+    if verdict.eps == bought == math.inf:
         needed = sizes.draws_needed("psi", cheapest, delta, c)
         note = f"{n:,} draws prove no relative error at delta={delta:g} and c={c:g}: that takes at least {needed:,}."
         verdict = replace(verdict, notes=(*verdict.notes, note))

@@ -118,6 +118,9 @@ def result_from(
 ) -> Result:
     point = verdict.point
     estimate, low, high = (Scaled(float(x), point.exponent) for x in (point.estimate, point.low, point.high))
+    if _resolution(estimate) > verdict.eps / 50:
+        note = "Floats of this size are too coarse for eps, so the result is not guaranteed. Rescale the draws."
+        verdict = dataclasses.replace(verdict, proven=False, notes=(note, *verdict.notes))
     result = Result(
         estimate=float(estimate),
         log_estimate=estimate.log(),
@@ -137,6 +140,13 @@ def result_from(
     # Not a field: earlier points are worked out only if a plot is asked for.
     vars(result)["_history"] = history
     return result
+
+
+def _resolution(number: Scaled) -> float:
+    """Return the relative gap between the number and the next that a result could hold."""
+    if not 0 < number.value < math.inf:
+        return 0.0
+    return max(math.ulp(number.value) / number.value, math.ulp(number.log()) if number.exponent else 0.0)
 
 
 def warn(messages: Iterable[str]) -> None:

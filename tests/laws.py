@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Callable
 
 import numpy as np
-from scipy import stats
 
 import rasampler
 
@@ -74,6 +73,8 @@ def holds(result, mean):
 
 def keeps_promise(hits, delta):
     """False if the misses are too many for a chance of delta, by a binomial test at the level 0.001."""
+    from scipy import stats  # here, since workers import this module
+
     hits = list(hits)
     return stats.binom.sf(hits.count(False) - 1, len(hits), delta) > 1e-3
 

@@ -155,3 +155,8 @@ def test_a_long_run_with_negative_draws_is_guaranteed():
 def test_a_negative_mean_is_an_error():
     with pytest.raises(rasampler.SamplerError, match="mean is negative"):
         rasampler.approximate(lambda rng: rng.normal(-1), 0.1, 0.1, 1, seed=1)
+
+
+def test_a_few_draws_that_miss_a_rare_value_are_no_negative_mean():
+    law = discrete([-0.01, 100], [0.99, 0.01])
+    assert all(holds(result, law.mean) for result in many_runs(20, law.draw, 0.1, 0.05, law.c, max_draws=100))

@@ -7,9 +7,9 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from laws import essence, holds
 from scipy import stats
 
-from laws import essence, holds
 from rasampler import approximate, replay, required_draws
 
 

@@ -7,10 +7,10 @@ import warnings
 import joblib
 import numpy as np
 import pytest
-
 from laws import METHODS, essence, exponential, exponentials, holds
 from processes import append, python, words_in
-from rasampler import SamplerError, approximate, replay
+
+from rasampler import GuaranteeWarning, SamplerError, approximate, replay
 
 CONFIGURATIONS = [("loky", 2), ("loky", 5), ("threading", 2), ("threading", 5), ("multiprocessing", 2)]
 
@@ -78,7 +78,7 @@ def test_a_sampler_that_cannot_be_pickled():
 
     result = approximate(sampler, 0.1, 0.01, 1, seed=1, max_time=100)
     assert holds(result, 0.5) and "cannot be pickled" in result.notes[0]
-    with pytest.raises(TypeError, match="cannot be pickled.*n_jobs=1"):
+    with pytest.raises(TypeError, match=r"cannot be pickled.*n_jobs=1"):
         approximate(sampler, 0.1, 0.01, 1, n_jobs=2)
 
 
@@ -138,6 +138,17 @@ def test_a_dead_workers_draws_are_made_again(backend, tmp_path):
         result = approximate(dying_at(300, tmp_path / "died"), 0.1, 0.1, 1, seed=1)
     assert (tmp_path / "died").exists()
     assert essence(result) == essence(approximate(exponential, 0.1, 0.1, 1, seed=1))
+
+
+def test_a_dead_workers_draws_that_cannot_be_made_again_void_the_guarantee(tmp_path):
+    def sampler():
+        if not (tmp_path / "died").exists():
+            (tmp_path / "died").touch()
+            os._exit(1)
+        return np.random.default_rng().random()
+
+    with pytest.warns(GuaranteeWarning, match="replaced by new ones"):
+        assert not approximate(sampler, 0.1, 0.1, 1, n_jobs=2).guaranteed
 
 
 @pytest.mark.parametrize("backend", ["loky", "multiprocessing"])

@@ -9,9 +9,9 @@ import time
 import joblib
 import numpy as np
 import pytest
+from laws import essence, holds, quietly
 from scipy import stats
 
-from laws import essence, holds, quietly
 from rasampler import GuaranteeWarning, approximate
 
 SHARED = np.random.default_rng(1)

@@ -83,3 +83,7 @@ def test_max_draws_gives_the_eps_that_they_buy(method):
         result = approximate(exponentials, 0.01, 0.05, 1, method=method, max_draws=5000, seed=1)
     assert (result.status, result.n_draws, result.guaranteed) == ("max_draws", 5000, True)
     assert required_draws(result.eps * 1.00001, 0.05, 1, method=method) == 5000
+
+
+def test_a_tiny_c_with_exactly_the_least_number_of_draws():
+    assert from_draws([1] * 4, 2 * math.exp(-2), 1e-20).estimate == 1

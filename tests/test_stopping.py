@@ -7,9 +7,9 @@ import time
 
 import joblib
 import pytest
-
 from laws import METHODS, essence, holds, keeps_promise, quietly
 from processes import append, is_gone, posix_only, started, wait_for, words_in
+
 from rasampler import GuaranteeWarning, Interrupted, approximate, replay
 
 

@@ -44,6 +44,9 @@ class Record:
     used_rng: bool = False
     seeded: bool = False
     unseeded_globals: bool = False
+    unrepeatable: bool = False  # some of the draws' randomness was seen not to come from the seed
+    unfinished: bool = False  # draws may have been under way when this was saved
+    redrawn: bool = False  # some draws were cut off and made again
     origins: list[str] = field(default_factory=list)  # of state that the sampler carried, one for each call
     ahead: list[Stretch] = field(default_factory=list)
     state: Any = None

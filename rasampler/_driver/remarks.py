@@ -49,6 +49,12 @@ def on_randomness(record: Record, first: Draws, goal: Goal) -> tuple[list[str], 
             f"np.random or random was used while other threads shared it, so the draws are independent but "
             f"the seed does not reproduce them. {USE_RNG}."
         )
+    if record.redrawn and (record.unrepeatable or not record.seeded):
+        doubts.append(
+            "Draws that a stop or a dead worker cut off were replaced by new ones, since the seed does not reproduce "
+            "this sampler. That favours quick draws, so the result is not guaranteed, unless a draw's value is "
+            "unrelated to its time. Take all randomness from f(rng), f(seed) or a command's {seed}."
+        )
     values = first.on_one_scale()[0]
     if batches_repeat(record.marks):
         doubts.append(f"Whole batches repeat, {_SEEDS_ITSELF}. The result is not guaranteed. {USE_RNG}.")

@@ -100,12 +100,15 @@ class Run:
             self.replay.accept(task, outcome)
             if self.replay.done:
                 self.notes += [identity.UNCHECKED] * self.replay.unchecked
+                self.record.unrepeatable |= self.replay.unchecked
                 self.replay = None
             return
         record = self.record
         record.used_rng |= outcome.used_rng
         record.seeded |= outcome.seeded
         record.unseeded_globals |= outcome.unseeded_globals
+        record.unrepeatable |= outcome.unseeded_globals or outcome.carried is not None
+        record.redrawn |= outcome.redrawn
         record.witnesses = identity.telling([*record.witnesses, *outcome.witnesses]) if self.file else []
         record.marks = list({mark.number: mark for mark in [*record.marks, *outcome.marks]}.values())
         self._unsaved = True
@@ -176,7 +179,8 @@ class Run:
                 self.replay = identity.Replay(file.path, stored)
             else:
                 self.notes.append(identity.UNCHECKED)
-        self.record = replace(stored, key=fresh.key or stored.key, parameters=fresh.parameters)
+        redrawn = stored.redrawn or stored.unfinished
+        self.record = replace(stored, key=fresh.key or stored.key, parameters=fresh.parameters, redrawn=redrawn)
 
     def _note_carried(self, outcome: Outcome) -> None:
         self.keep_here(remarks.on_carried_state(str(outcome.carried)))
@@ -194,7 +198,7 @@ class Run:
     def _save(self) -> None:
         if self.file is not None and self._unsaved:
             began, self._unsaved = time.monotonic(), False
-            self.record.ahead = self.schedule.worth_saving()
+            self.record.ahead, self.record.unfinished = self.schedule.worth_saving(), self.unfinished
             self.file.save(self.record)
             # A slow disk gets at most a twentieth of the time.
             self._save_due = began + max(_SAVE_SECONDS, 20 * (time.monotonic() - began))

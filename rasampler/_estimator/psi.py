@@ -33,6 +33,7 @@ class Tuning:
 class Flaw(enum.Enum):
     INEXACT = enum.auto()  # more draws saturate than were kept
     AMBIGUOUS = enum.auto()  # negative draws leave more than one root possible
+    HARMLESS = enum.auto()  # one of those, but the interval proves the estimate all the same
 
 
 def estimate(summary: Summary, prefix: Draws, tuning: Tuning) -> tuple[float, Flaw | None]:

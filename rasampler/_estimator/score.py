@@ -11,6 +11,8 @@ from .draws import Floats
 from .search import LARGEST, SMALLEST
 from .summary import Body
 
+_HUGE = 1e290  # beyond it, x − m can overflow for a negative x
+
 
 @dataclass(frozen=True)
 class Weight:
@@ -41,6 +43,8 @@ def deviations(values: Floats, m: float, lam: float = 1.0) -> Floats:
             return np.where(values == 0, -lam, np.copysign(np.inf, values))
         if m == math.inf:
             return np.full(len(values), -lam)
+        if m > _HUGE:
+            values, m = values / 2, m / 2
         return (values - m) / m * lam
 
 
@@ -132,7 +136,7 @@ class Score:
             low, high = (weight.at(x * math.inf if x else -self.lam) for x in (body.low, body.high))
             return body.count * low, body.count * high
         m = min(max(m, SMALLEST), LARGEST)
-        first, mean, last = ((x - m) / m * self.lam for x in (body.low, body.mean, body.high))
+        first, mean, last = deviations(np.array([body.low, body.mean, body.high]), m, self.lam).tolist()
         sd = body.sd / m * self.lam
         if max(-first, last) <= weight.knee * (1 + 1e-15):
             exact = body.count * (mean - (mean**3 + 3 * mean * sd * sd + body.skew * sd**3) / 6)

@@ -67,8 +67,9 @@ def running_point(n: int, successes: int, delta: float) -> Point:
 class BernoulliState:
     n: int = 0
     successes: int = 0
-    target: int = 0
-    marks: list[list[int]] = field(default_factory=list)  # (n, successes), for plots
+    # Each k that was chosen before it could have been reached, and the draws that it took (0 until then).
+    stops: list[list[int]] = field(default_factory=list)
+    marks: list[list[int]] = field(default_factory=list)  # (n, successes) at growing n
 
 
 class BernoulliRule:
@@ -76,16 +77,20 @@ class BernoulliRule:
 
     def __init__(self, goal: Goal, gamma: Callable[[int], float], state: BernoulliState | None = None) -> None:
         self.goal, self.gamma = goal, gamma
-        self.state = BernoulliState() if state is None else state
+        self.state = state = BernoulliState() if state is None else state
         self.interval_delta = goal.delta * (_INTERVAL_SHARE if goal.budgeted else 1)
-        needed = successes_needed(goal.eps, goal.delta * (1 - _INTERVAL_SHARE * goal.budgeted))
-        # A number of successes at which a run happened to be stopped is not one that was fixed beforehand.
-        # So a resume that is already past its own k keeps the stored one, unless the interval suffices.
-        self.by_interval = False
-        if self.state.successes < needed:
-            self.state.target = needed
-        elif self.state.successes < self.state.target:
-            self.by_interval = self._strict_point().relative_error() <= goal.eps
+        scheme_delta = goal.delta * (1 - _INTERVAL_SHARE * goal.budgeted)
+        needed = successes_needed(goal.eps, scheme_delta)
+        # The proof needs a k that does not depend on the draws, so not on how far an earlier call got.
+        # The k for no budget is noted too, so that a resume without one ends as a fresh run would.
+        largest = state.stops[-1][0] if state.stops else 0
+        if needed > largest:
+            state.stops = [[k, 0] for k in sorted({successes_needed(goal.eps, goal.delta), needed}) if k > largest]
+        self.stop = next(stop for stop in state.stops if stop[0] == needed or stop is state.stops[-1])
+        self.k = self.stop[0]
+        # A stored k that is more than this goal needs leaves some of delta for the interval to end the run.
+        self.spare_delta = scheme_delta - miss_probability(self.k, goal.eps) if self.k > needed else 0.0
+        self.by_interval = not self.stop[1] and self._interval_suffices()
 
     @property
     def n(self) -> int:
@@ -93,7 +98,7 @@ class BernoulliRule:
 
     @property
     def complete(self) -> bool:
-        return self.by_interval or self.state.successes >= self.state.target
+        return self.by_interval or self.stop[1] > 0
 
     @property
     def only_zeros(self) -> bool:
@@ -101,11 +106,12 @@ class BernoulliRule:
 
     def wanted(self) -> int:
         # Asking in steps of 2% keeps a rare event from coming in pieces as small as its missing successes.
-        sure = self.n + max(self.state.target - self.state.successes, self.n // 50)
-        return self.n if self.complete else min(sure, self._limit())
+        sure = self.n + max(self.k - self.state.successes, self.n // 50)
+        look = self._next_mark() if self.spare_delta else sure
+        return self.n if self.complete else min(sure, look, self._limit())
 
     def forecast(self) -> int:
-        return min(max(self.n * self.state.target // (self.state.successes + 1), self.wanted()), self._limit())
+        return min(max(self.n * self.k // (self.state.successes + 1), self.wanted()), self._limit())
 
     def summaries_from(self) -> int | None:
         return None
@@ -113,12 +119,16 @@ class BernoulliRule:
     def tell(self, piece: Piece) -> None:
         assert isinstance(piece, Draws)
         state = self.state
-        places = np.flatnonzero(piece.values != 0)[: state.target - state.successes]
-        length = int(places[-1]) + 1 if state.successes + len(places) == state.target else len(piece)
-        while (mark := state.marks[-1][0] * 9 // 8 + 1 if state.marks else 8) < state.n + length:
+        places = np.flatnonzero(piece.values != 0)[: self.k - state.successes]
+        for stop in state.stops:
+            if 0 < stop[0] - state.successes <= len(places):
+                stop[1] = state.n + int(places[stop[0] - state.successes - 1]) + 1
+        end = self.stop[1] or state.n + len(piece)
+        while (mark := self._next_mark()) <= end:
             state.marks.append([mark, state.successes + int(np.searchsorted(places, mark - state.n))])
-        state.n += length
-        state.successes += len(places)
+        state.n, state.successes = end, state.successes + len(places)
+        if not self.stop[1] and state.marks and state.marks[-1][0] == end:
+            self.by_interval = self._interval_suffices()
 
     def first_draws(self) -> Draws:
         return Draws(np.ones(min(self.n, 8192) if self.n == self.state.successes else 0))
@@ -130,7 +140,8 @@ class BernoulliRule:
         return [running_point(n, successes, self.interval_delta) for n, successes in self.state.marks]
 
     def verdict(self) -> Verdict:
-        n, successes, goal = self.n, self.state.successes, self.goal
+        goal = self.goal
+        successes, n = self.stop if self.stop[1] else (self.state.successes, self.n)
         seen = math.sqrt((n - successes) / successes * n / (n - 1)) if successes and n > 1 else math.nan
         if self.complete:
             estimate = successes / n if self.by_interval else min((successes - 1) / self.gamma(n), 1.0)
@@ -141,11 +152,12 @@ class BernoulliRule:
         notes = (findings.zeros_note(n, goal),) if self.only_zeros else ()
         return Verdict(point, max(point.relative_error(), goal.eps), delta, seen, not notes, notes)
 
-    def _strict_point(self) -> Point:
-        """Return the interval for what is left of delta beside the stored k."""
-        spare = self.goal.delta * (1 - _INTERVAL_SHARE * self.goal.budgeted)
-        spare -= miss_probability(self.state.target, self.goal.eps)
-        return running_point(self.n, self.state.successes, spare) if spare > 0 else Point(self.n)
+    def _interval_suffices(self) -> bool:
+        delta = self.spare_delta
+        return delta > 0 and running_point(self.n, self.state.successes, delta).relative_error() <= self.goal.eps
+
+    def _next_mark(self) -> int:
+        return self.state.marks[-1][0] * 9 // 8 + 1 if self.state.marks else 8
 
     def _limit(self) -> int:
         return self.goal.draw_limit(only_zeros=not self.state.successes)

@@ -15,6 +15,10 @@ FLAWS = {
         "More draws lay far from the estimate than c allows for, and than were kept, so the estimate is only "
         "an approximate root and is not guaranteed. Give a larger c."
     ),
+    Flaw.HARMLESS: (
+        "The run holds more draws than this eps needs, and its summary gives only an approximate root. "
+        "The interval is proven all the same."
+    ),
     Flaw.AMBIGUOUS: (
         "Negative draws keep the score from being shown to fall through zero exactly once, so the estimate "
         'is not guaranteed. Estimate the positive and the negative part apart, or use method="mean".'

@@ -63,21 +63,24 @@ class FixedRule:
 
     def verdict_on(self, summary: Summary) -> Verdict:
         whole, goal = summary.whole(), self.goal
-        findings.refuse_negative_mean(whole, summary.exponent)
+        finished, doubts = len(summary) >= self.size, findings.c_doubts(summary, whole, goal)
+        # A few draws can miss the rare large value that makes the mean positive.
+        if doubts or (finished and self.eps < 1):
+            findings.refuse_negative_mean(whole, summary.exponent)
         point, flaw = self._point(summary)
-        finished = len(summary) >= self.size
         eps = max(self.eps, goal.eps) if finished and point.estimate > 0 else point.relative_error()
         if finished and point.estimate > 0:
             point = point_within(point.n, point.estimate, eps, point.exponent)
 
-        doubts = findings.c_doubts(summary, whole, goal)
         if len(summary) and whole.low == whole.high == 0:
             note = (findings.zeros_note(len(summary), goal),)
             if finished or doubts:
                 return Verdict(point, eps, goal.delta, math.nan, doubts=note)
             return Verdict(point, eps, goal.delta, math.nan, proven=False, notes=note)
+        if flaw is psi.Flaw.HARMLESS:
+            return Verdict(point, eps, goal.delta, observed_c(whole), notes=(findings.FLAWS[flaw],), doubts=doubts)
         # Before the end the interval stands by itself, whatever is wrong with the root.
-        if finished and self.eps < math.inf:
+        if finished and self.eps < 1:
             if flaw is not None:
                 doubts += (findings.FLAWS[flaw],)
             elif not point.estimate > 0:
@@ -97,7 +100,12 @@ class FixedRule:
         else:
             tuning = sizes.tuning(goal.method, self.eps, goal.delta, self.c)
         estimate, flaw = psi.estimate(summary, self.state.prefix, tuning)
-        if n >= self.size or self.eps == math.inf:
-            return point_within(n, estimate, self.eps, summary.exponent), flaw
+        final = point_within(n, estimate, self.eps, summary.exponent)
+        if n == self.size or self.eps == math.inf or (n > self.size and flaw is None):
+            return final, flaw
         low, high = psi.interval(summary, self.state.prefix, tuning, estimate)
-        return Point(n, estimate, min(low, estimate), max(high, estimate), summary.exponent), flaw
+        live = Point(n, estimate, min(low, estimate), max(high, estimate), summary.exponent)
+        if n < self.size:
+            return live, flaw
+        # Far more draws than eps needs, as after a resume, saturate in greater numbers than are kept.
+        return final, psi.Flaw.HARMLESS if live.relative_error() <= self.eps else flaw

@@ -50,7 +50,7 @@ def eps_bought(method: str, n: int, delta: float, c: float) -> float:
         share = c / math.sqrt(k)
         eps = share / (1 - share) if share < 1 else math.inf
         return eps if c >= least_catoni_giulini_c(eps) else math.inf
-    if math.sqrt(k) < c + math.hypot(1, c):
+    if k <= 1 or math.sqrt(k) < c + math.hypot(1, c):
         return math.inf
     # The smaller root of k·y² − (k − 1)·y + c², in the form that does not cancel.
     return c * math.sqrt(2 / (k - 1 + math.sqrt(max((k - 1) ** 2 - 4 * k * c * c, 0.0))))

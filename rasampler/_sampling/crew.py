@@ -198,6 +198,8 @@ class Crew:
         if isinstance(result, worker.Report):
             if result.cause is not None and result.outcome.failure is not None:
                 result.outcome.failure.cause = _unpickled_cause(result)
+            # Dask runs a dead worker's tasks again without telling.
+            result.outcome.redrawn = job.deaths > 0 or (self.kind == "dask" and self._pool.has_lost_a_worker())
             return result.outcome
         if isinstance(result, worker.Mismatch):
             return self._resend(job, result)

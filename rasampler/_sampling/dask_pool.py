@@ -53,16 +53,22 @@ class DaskPool:
         self.choice, self._client = choice, choice.backend.client
         self._futures: set[Any] = set()
         self._tokens: list[str] = []
-        self._threads, self._counted_at, self._last_seen = 0, -1.0, time.monotonic()
+        self._present: dict[str, int] = {}
+        self._ever_present: set[str] = set()
+        self._counted_at, self._last_seen = -1.0, time.monotonic()
 
     def size(self) -> int:
         now = time.monotonic()
         if now - self._counted_at > 0.5:
-            self._threads, self._counted_at = sum(self._client.nthreads().values()), now
-            if self._threads or getattr(self._client.cluster, "_adaptive", None):
+            self._present, self._counted_at = self._client.nthreads(), now
+            self._ever_present.update(self._present)
+            if self._present or getattr(self._client.cluster, "_adaptive", None):
                 self._last_seen = now
-        wanted = self.choice.n_jobs
-        return max(min(self._threads, wanted) if wanted > 0 else self._threads, 1)
+        wanted, threads = self.choice.n_jobs, sum(self._present.values())
+        return max(min(threads, wanted) if wanted > 0 else threads, 1)
+
+    def has_lost_a_worker(self) -> bool:
+        return len(self._ever_present) > len(self._present)
 
     def is_deserted(self) -> bool:
         self.size()

@@ -72,6 +72,7 @@ class Outcome:
     seconds: float = 0.0
     failure: Failure | None = None  # at `stop`
     interrupted: bool = False
+    redrawn: bool = False  # a worker was lost, and these draws may have been under way on it
     witnesses: list[Witness] = field(default_factory=list)
     marks: list[BatchMark] = field(default_factory=list)
     used_rng: bool = False

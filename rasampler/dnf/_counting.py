@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import Result, approximate, required_draws
 from .._estimator.draws import LN2, shifted
+from .._rules.sizes import least_catoni_giulini_c
 from .._sampling.seeds import seed_as_int
 from ._formula import Formula
 from ._sampler import Sampler, log_union_bound, sampler_for
@@ -71,7 +72,9 @@ def _estimate(terms: Terms, doublings: int, eps: float, delta: float, options: d
     # The mean is at least the likeliest term's probability, and 0 <= X <= upper gives c² <= upper/mean − 1.
     c = math.sqrt(math.expm1(min(log_union, 0.0) - terms.log_probabilities.max()))
     sampler = sampler_for(terms, doublings * LN2, karp_luby=log_union < 0)
-    return approximate(sampler, eps, delta, max(c, math.sqrt(eps)), log=True, **options)
+    # Any larger c is true as well, and catoni-giulini needs a least one.
+    least = least_catoni_giulini_c(eps) if options["method"] == "catoni-giulini" and 3 * eps < 2 else eps / 100
+    return approximate(sampler, eps, delta, max(c, least), log=True, **options)
 
 
 def _cheaper_sampler(terms: Terms, log_scale: float, log_union: float) -> Sampler:

@@ -1,0 +1,94 @@
+"""A real cluster on loopback."""
+
+import os
+import threading
+import time
+
+import joblib
+import pytest
+from distributed import Client, LocalCluster
+from laws import METHODS, essence, exponential, quietly
+from processes import append, wait_for, words_in
+
+from rasampler import SamplerError, approximate, approximate_many, replay
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster):
+        yield cluster
+
+
+@pytest.fixture
+def on_dask(cluster):
+    cluster.scale(2)
+    cluster.wait_for_workers(2)
+
+    def run(function, *args, **options):
+        with joblib.parallel_config("dask"):
+            return function(*args, seed=1, **options)
+
+    return run
+
+
+def expected(eps):
+    return essence(approximate(exponential, eps, 0.1, 1, seed=1, n_jobs=1))
+
+
+@pytest.mark.parametrize("name", ["psi", "sequential-upper", "bernoulli"])
+def test_the_same_bits_as_in_one_process(name, on_dask):
+    sampler, options = METHODS[name]
+    alone = approximate(sampler, 0.05, 0.1, seed=1, n_jobs=1, **options)
+    assert essence(on_dask(approximate, sampler, 0.05, 0.1, **options)) == essence(alone)
+
+
+def test_a_sweep(on_dask):
+    alone = approximate_many([exponential] * 3, 0.1, 0.1, 1, seed=1, n_jobs=1)
+    assert list(map(essence, on_dask(approximate_many, [exponential] * 3, 0.1, 0.1, 1))) == list(map(essence, alone))
+
+
+def test_an_exception_is_chained(on_dask):
+    with pytest.raises(SamplerError, match="ZeroDivisionError") as caught:
+        on_dask(approximate, lambda rng: 1 / 0, 0.1, 0.1, 1)
+    assert caught.value.index == 0 and isinstance(caught.value.__cause__, ZeroDivisionError)
+
+
+def test_max_time(on_dask):
+    result = on_dask(quietly, approximate, lambda rng: time.sleep(0.01) or rng.random(), 1e-3, 0.1, 1, max_time=1)
+    assert result.status == "max_time"
+
+
+def test_a_worker_added_mid_run_takes_part(cluster, on_dask, tmp_path):
+    log = tmp_path / "pids"
+
+    def sampler(rng):
+        append(log, os.getpid())
+        # Slow until the newcomer has drawn, so that the run cannot end without it.
+        time.sleep(0.1 if len(set(words_in(log))) < 3 else 0)
+        return exponential(rng)
+
+    grower = threading.Thread(target=lambda: (wait_for(log.exists), cluster.scale(3)))
+    grower.start()
+    result = on_dask(approximate, sampler, 0.07, 0.1, 1)
+    grower.join()
+    assert len(set(words_in(log))) == 3 and essence(result) == expected(0.07)
+
+
+def test_a_worker_killed_mid_run_costs_nothing(on_dask, tmp_path):
+    fatal, marker = replay(exponential, 1, 300), tmp_path / "died"
+
+    def sampler(rng):
+        if (x := exponential(rng)) == fatal and not marker.exists():
+            marker.touch()
+            os.kill(os.getpid(), 9)
+        return x
+
+    assert essence(on_dask(approximate, sampler, 0.1, 0.1, 1)) == expected(0.1) and marker.exists()
+
+
+def test_a_draw_that_kills_every_worker_ends_in_an_error(on_dask):
+    fatal = replay(exponential, 1, 0)
+    with pytest.raises(SamplerError, match="killed every worker") as caught:
+        on_dask(approximate, lambda rng: x if (x := exponential(rng)) != fatal else os._exit(1), 0.1, 0.1, 1)
+    assert caught.value.index == 0
