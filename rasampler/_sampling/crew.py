@@ -208,8 +208,7 @@ class Crew:
             return Outcome(start, start, interrupted=True)
         if isinstance(result, WorkerDied):
             # Dask has run the task on several workers already.
-            reason = f"or another of draws {start} to {job.task.stop - 1} killed every worker that ran them."
-            return Outcome(start, start, failure=Failure(start, reason, result))
+            return Outcome(start, start, failure=_fatal(job.task, result))
         return Outcome(start, start, failure=Failure(None, f"The workers failed: {result!r}.", result))
 
     def _resend(self, job: Job, mismatch: worker.Mismatch) -> CannotSend | None:
@@ -243,17 +242,27 @@ class Crew:
             job.deaths += 1
             if job.deaths >= _MOST_DEATHS:
                 self._waiting.remove(job)
-                start, trail = job.task.start, Path(job.task.trail or "").read_text()
-                reason = "killed every worker that made it. Look for a crash, an exit or a lack of memory."
-                if not trail:
-                    reason = "Workers died each time before their first draw. Look for a crash in loading the sampler."
-                yield job, Outcome(start, start, failure=Failure(int(trail) if trail else None, reason, death))
+                yield job, Outcome(job.task.start, job.task.start, failure=self._located(job.task, death))
+
+    def _located(self, task: Task, death: WorkerDied) -> Failure:
+        if trail := Path(task.trail or "").read_text():
+            reason = "killed every worker that made it. Look for a crash, an exit or a lack of memory."
+            return Failure(int(trail), reason, death)
+        if self.kind == "remote":
+            return _fatal(task, death)
+        reason = "Workers died each time before their first draw. Look for a crash in loading the sampler."
+        return Failure(None, reason, death)
 
     def _scratch(self) -> Path:
         if self._folder is None:
             folder = tempfile.TemporaryDirectory(prefix="rasampler-", ignore_cleanup_errors=True)
             self._folder = Path(self._stack.enter_context(folder))
         return self._folder
+
+
+def _fatal(task: Task, death: WorkerDied) -> Failure:
+    reason = f"or another of draws {task.start} to {task.stop - 1} killed every worker that ran them."
+    return Failure(task.start, reason, death)
 
 
 def _work_in_thread(cargo: Cargo, task: Task, halt: threading.Event) -> Outcome:

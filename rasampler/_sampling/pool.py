@@ -31,6 +31,7 @@ _KINDS = {
     "LokyBackend": "loky",
     "MultiprocessingBackend": "multiprocessing",
 }
+_DEATHS = {"BrokenExecutor", "RayActorError"}  # by name, since Ray need not be installed
 
 
 class WorkerDied(Exception):
@@ -89,10 +90,9 @@ class Pool:
         def finished(raw: Any) -> None:
             try:
                 done(backend.retrieve_result_callback(raw)[0])
-            except BrokenExecutor as error:
-                done(WorkerDied(str(error)))
             except BaseException as error:
-                done(error)
+                died = any(kind.__name__ in _DEATHS for kind in type(error).__mro__)
+                done(WorkerDied(str(error)) if died else error)
 
         submit = getattr(backend, "submit", None) or backend.apply_async  # renamed in joblib 1.5
         try:

@@ -182,7 +182,8 @@ class _Drawing:
         if self.halted is not None and self.halted():
             raise Cancelled
         if self.task.trail is not None:
-            with open(self.task.trail, "w", encoding="ascii") as trail:
+            # A worker on another machine has no such folder.
+            with contextlib.suppress(OSError), open(self.task.trail, "w", encoding="ascii") as trail:
                 trail.write(str(self.position()))
 
     def _batch(self, rng: np.random.Generator, size: int) -> None:
