@@ -1,7 +1,6 @@
 """Everything that the README, the docs, the docstrings and examples/ show."""
 
 import doctest
-import importlib
 import os
 import re
 import shutil
@@ -10,14 +9,20 @@ import sysconfig
 from pathlib import Path
 
 import pytest
-
 from processes import posix_only, python
+
+import rasampler
+from rasampler import dnf
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # A block under a comment is not run. A text block that follows at once is the output.
 EXAMPLE = re.compile(r"(?<!-->\n)```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.DOTALL)
-EXAMPLES = {f"{page.stem}-{n}": found for page in PAGES for n, found in enumerate(EXAMPLE.findall(page.read_text("utf-8")))}
+EXAMPLES = {
+    f"{page.stem}-{n}": found for page in PAGES for n, found in enumerate(EXAMPLE.findall(page.read_text("utf-8")))
+}
+PUBLIC = {name: getattr(module, name) for module in (rasampler, dnf) for name in module.__all__}
+DOCUMENTED = [name for name, value in PUBLIC.items() if ">>>" in value.__doc__]
 needs_perl = pytest.mark.skipif(not shutil.which("perl"), reason="needs Perl")
 
 
@@ -54,15 +59,19 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
 
 
-@pytest.mark.parametrize("name", ["_approximate", "_offline", "_replay", "dnf._counting", "dnf._formula"])
+@pytest.mark.parametrize("name", DOCUMENTED)
 def test_docstrings(name):
-    failed, attempted = doctest.testmod(module := importlib.import_module(f"rasampler.{name}"))
-    assert not failed and (attempted or ">>>" not in Path(module.__file__).read_text("utf-8"))
+    examples = doctest.DocTestParser().get_doctest(PUBLIC[name].__doc__, dict(PUBLIC), name, None, None)
+    failed, attempted = doctest.DocTestRunner().run(examples)
+    assert attempted and not failed
 
 
 @pytest.mark.parametrize(
     "script",
-    [pytest.param(path, marks=[needs_perl] * (path.stem == "external_program")) for path in sorted(ROOT.glob("examples/*.py"))],
+    [
+        pytest.param(path, marks=[needs_perl] * (path.stem == "external_program"))
+        for path in sorted(ROOT.glob("examples/*.py"))
+    ],
     ids=lambda path: path.stem,
 )
 def test_examples_agree_with_their_exact_answers(script, tmp_path):

@@ -34,7 +34,7 @@ def changed_sampler(path: Path, record: Record, evidence: str) -> CheckpointErro
     )
 
 
-def check_run(path: Path, stored: Record, fresh: Record, support: Support, *, seed_given: bool) -> None:
+def check_run(path: Path, stored: Record, fresh: Record, *, seed_given: bool) -> None:
     differences = [
         (seed_given and stored.seed != fresh.seed, f"seed={stored.seed}", f"seed={fresh.seed}"),
         (stored.family != fresh.family, stored.family, fresh.family),
@@ -48,6 +48,9 @@ def check_run(path: Path, stored: Record, fresh: Record, support: Support, *, se
                 f"The checkpoint {path} is from another run, which had {then}, not {now}. "
                 f"Resume with the same, or give another path."
             )
+
+
+def check_support(path: Path, stored: Record, support: Support) -> None:
     for witness in stored.witnesses:
         draw = Draws(np.array([witness.value.value]), np.array([witness.value.exponent]))
         if bad := replace(support, log=False).admit(draw)[1]:

@@ -172,13 +172,14 @@ class Run:
             fresh.seed = fresh.seed if stored is None or seed_given else stored.seed
             self._unsaved, self._save_due = True, 0.0
             return
-        identity.check_run(file.path, stored, fresh, self.request.support, seed_given=seed_given)
+        identity.check_run(file.path, stored, fresh, seed_given=seed_given)
         if fresh.key != identity.vouching_key(stored):
             identity.check_parameters(file.path, stored, fresh.parameters)
             if identity.can_be_replayed(stored):
                 self.replay = identity.Replay(file.path, stored)
             else:
                 self.notes.append(identity.UNCHECKED)
+        identity.check_support(file.path, stored, self.request.support)
         redrawn = stored.redrawn or stored.unfinished
         self.record = replace(stored, key=fresh.key or stored.key, parameters=fresh.parameters, redrawn=redrawn)
 
