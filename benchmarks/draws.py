@@ -13,6 +13,8 @@ import rasampler
 from .measure import header, row
 
 EPS = DELTA = 0.05
+# CubMCG holds every draw. When its pilot is all zeros, its default limit of 2**30 draws can exhaust memory.
+_CUBMCG_LIMIT = 2**24
 _UPPER, _SEQUENTIAL = {"upper": 1}, {"method": "sequential"}
 LAWS = [
     ("uniform(0, 1)", stats.uniform(), _UPPER),
@@ -46,7 +48,7 @@ def cubmcg(law, _, seed):
     integrand = qmcpy.CustomFun(qmcpy.Uniform(qmcpy.IIDStdUniform(1, seed=seed)), lambda x: law.ppf(x[..., 0]))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        estimate, data = qmcpy.CubMCG(integrand, abs_tol=0, rel_tol=EPS, alpha=DELTA).integrate()
+        estimate, data = qmcpy.CubMCG(integrand, abs_tol=0, rel_tol=EPS, alpha=DELTA, n_limit=_CUBMCG_LIMIT).integrate()
     return int(data.n_total), float(np.squeeze(estimate)), time.perf_counter() - began
 
 
