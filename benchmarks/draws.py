@@ -13,7 +13,7 @@ import rasampler
 from .measure import header, row
 
 EPS = DELTA = 0.05
-# CubMCG holds every draw. When its pilot is all zeros, its default limit of 2**30 draws can exhaust memory.
+# CubMCG holds every draw, so its default limit of 2**30 would not fit in memory.
 _CUBMCG_LIMIT = 2**24
 _UPPER, _SEQUENTIAL = {"upper": 1}, {"method": "sequential"}
 LAWS = [
@@ -48,20 +48,21 @@ def cubmcg(law, _, seed):
     integrand = qmcpy.CustomFun(qmcpy.Uniform(qmcpy.IIDStdUniform(1, seed=seed)), lambda x: law.ppf(x[..., 0]))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        estimate, data = qmcpy.CubMCG(integrand, abs_tol=0, rel_tol=EPS, alpha=DELTA, n_limit=_CUBMCG_LIMIT).integrate()
+        rule = qmcpy.CubMCG(integrand, abs_tol=0, rel_tol=EPS, alpha=DELTA, n_limit=_CUBMCG_LIMIT)
+        try:
+            estimate, data = rule.integrate()
+        except ValueError:  # its root finder fails on some rare events
+            return None
     return int(data.n_total), float(np.squeeze(estimate)), time.perf_counter() - began
 
 
 def _measured(method, law, given, runs):
-    try:
-        results = joblib.Parallel(-1)(joblib.delayed(method)(law, given, seed) for seed in range(runs))
-    except Exception as error:
-        if method is ours:
-            raise
-        return 0, [f"fails ({type(error).__name__})", "", ""]
-    n, estimates, times = np.array(results).T
-    misses = np.mean(~(np.abs(estimates / law.mean() - 1) <= EPS))
-    return n.mean(), [f"{n.mean():,.0f}", f"{misses:.1%}", f"{1000 * np.median(times):.0f}"]
+    results = joblib.Parallel(-1)(joblib.delayed(method)(law, given, seed) for seed in range(runs))
+    n, estimates, times = np.array([result for result in results if result]).reshape(-1, 3).T
+    misses = f"{np.sum(~(np.abs(estimates / law.mean() - 1) <= EPS)) / runs:.1%}"
+    if len(n) < runs:
+        misses += f", and {1 - len(n) / runs:.1%} raise an error"
+    return n.mean(), [f"{n.mean():,.0f}", misses, f"{1000 * np.median(times):.0f}"]
 
 
 def run(options):
