@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import html
 import math
 import sys
 import warnings
@@ -70,6 +69,8 @@ class Result:
         return "\n".join(f"{label + ':':<11}{text}" for label, text in self._rows())
 
     def _repr_html_(self) -> str:
+        import html
+
         cell = '<{0} style="text-align:left;vertical-align:top">{1}</{0}>'.format
         rows = (f"<tr>{cell('th', label)}{cell('td', html.escape(text))}</tr>" for label, text in self._rows())
         return f"<table>{''.join(rows)}</table>"

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from .._errors import CheckpointError
-from .record import Record, decode, encode
+from .record import Record
 
 FORMAT = 1
 _NAME = "rasampler checkpoint"
@@ -45,6 +45,8 @@ class CheckpointFile:
             raise CheckpointError(f"Cannot read the checkpoint {self.path}: {error.strerror}.") from error
 
     def save(self, record: Record) -> None:
+        from .codec import encode  # it loads every rule, which a run with no checkpoint is spared
+
         run = json.dumps(encode(record))
         digest = hashlib.sha256(run.encode()).hexdigest()
         with self._writing(f'{_OPENING.decode()}, "version": {FORMAT}, "sha256": "{digest}", "run": {run}}}\n') as new:
@@ -76,6 +78,8 @@ class CheckpointFile:
                 new.unlink()
 
     def _parse(self, content: bytes) -> Record:
+        from .codec import decode
+
         try:
             document = json.loads(content)
             if document["version"] > FORMAT:

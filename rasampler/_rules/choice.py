@@ -6,21 +6,25 @@ from collections.abc import Callable
 from typing import Any
 
 from .base import Goal, Rule
-from .bernoulli import BernoulliRule
 from .fixed import FixedRule
-from .pilot import PilotRule
-from .sequential import SequentialRule
 from .sizes import FIXED_METHODS
 
 METHODS = (*FIXED_METHODS, "sequential", "bernoulli")
 
 
 def rule_for(goal: Goal, gamma: Callable[[int], float], state: Any = None) -> Rule:
+    # The open-ended rules load on first use, to keep `import rasampler` quick.
     if goal.estimate_c:
+        from .pilot import PilotRule
+
         return PilotRule(goal, state)
     if goal.method == "bernoulli":
+        from .bernoulli import BernoulliRule
+
         return BernoulliRule(goal, gamma, state)
     if goal.method == "sequential":
+        from .sequential import SequentialRule
+
         return SequentialRule(goal, state)
     return FixedRule(goal, state)
 
