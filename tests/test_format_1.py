@@ -1,0 +1,95 @@
+"""Checkpoints of format 1 must resume in every release. Neither they nor these samplers may change."""
+
+import json
+import os
+import shutil
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from laws import quietly
+
+from rasampler import approximate, approximate_many
+
+SAVED = Path(__file__).parent / "data" / "format-1"
+
+
+# Each draw prints a dot, since a counter would be a parameter of the sampler that changes.
+def uniform(rng):
+    print(end=".")
+    return rng.random()
+
+
+def coin(rng):
+    return uniform(rng) < 0.3
+
+
+def from_seed(seed):
+    return uniform(np.random.default_rng(seed))
+
+
+def huge_logs(rng, size):
+    print(end="." * size)
+    return 5000 + np.log(rng.random(size))
+
+
+def stalling(rng):
+    draw = uniform(rng)
+    if draw < 0.002 and "STALL" in os.environ:
+        time.sleep(5)
+    return draw
+
+
+# For each file: the sampler, eps, the other arguments, and the draws that it holds.
+CASES = {
+    "psi": (uniform, 0.05, {"c": 1}, 500),
+    "catoni-giulini": (uniform, 0.05, {"c": 1, "method": "catoni-giulini"}, 500),
+    "mean": (uniform, 0.05, {"c": 1, "method": "mean"}, 500),
+    "sequential-upper": (uniform, 0.05, {"upper": 1}, 500),
+    "sequential-c": (uniform, 0.05, {"c": 1, "method": "sequential"}, 500),
+    "sequential-both": (uniform, 0.05, {"c": 1, "upper": 1}, 500),
+    "bernoulli": (coin, 0.05, {"method": "bernoulli"}, 500),
+    "estimate-in-pilot": (uniform, 0.02, {"c": "estimate"}, 100),
+    "estimate": (uniform, 0.02, {"c": "estimate"}, 3000),
+    "estimate-sequential": (uniform, 0.02, {"c": "estimate", "method": "sequential"}, 3000),
+    "seed-form": (from_seed, 0.05, {"c": 1}, 500),
+    "psi-long-log": (huge_logs, 0.003, {"c": 1, "log": True}, 200_000),
+    "sequential-long-log": (huge_logs, 0.003, {"upper": 5000, "log": True}, 200_000),
+    # Stopped by time while draw 20 stalled, so 32 of its draws wait for that one.
+    "out-of-order": (stalling, 0.05, {"c": 1}, 52),
+}
+
+
+def dots(capsys):
+    return capsys.readouterr().out.count(".")
+
+
+def assert_same(resumed, fresh):
+    assert (resumed.n_draws, resumed.status, resumed.seed) == (fresh.n_draws, "complete", fresh.seed)
+    assert resumed.guaranteed == fresh.guaranteed
+    # The stored sums may have been rounded by another NumPy.
+    assert resumed.log_estimate == pytest.approx(fresh.log_estimate, rel=0, abs=1e-9)
+    assert resumed.log_interval == pytest.approx(fresh.log_interval, rel=0, abs=1e-9)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_saved_run_resumes_with_all_its_draws(name, checkpoint, capsys):
+    sampler, eps, options, held = CASES[name]
+    shutil.copy(SAVED / f"{name}.json", checkpoint)
+    assert json.loads(checkpoint.read_text())["version"] == 1
+    fresh = quietly(approximate, sampler, eps, 0.05, seed=1, n_jobs=1, **options)
+    made_afresh = dots(capsys)
+    assert_same(quietly(approximate, sampler, eps, 0.05, n_jobs=1, checkpoint=checkpoint, **options), fresh)
+    assert made_afresh - dots(capsys) >= 0.9 * held  # a resume makes a few draws again, to check the sampler
+
+
+def test_a_saved_sweep_resumes(tmp_path, capsys):
+    samplers = {"first": uniform, ("second", 2.5): from_seed}
+    folder = shutil.copytree(SAVED / "sweep", tmp_path / "sweep")
+    fresh = approximate_many(samplers, 0.05, 0.05, 1, seed=1, n_jobs=1)
+    made_afresh = dots(capsys)
+    resumed = approximate_many(samplers, 0.05, 0.05, 1, n_jobs=1, checkpoint=folder)
+    for key in samplers:
+        assert_same(resumed[key], fresh[key])
+    assert made_afresh - dots(capsys) >= 0.9 * 2 * 500
