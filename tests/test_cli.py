@@ -56,6 +56,8 @@ def test_a_budget_a_checkpoint_and_a_plot(cli, tmp_path):
     ("line", "message"),
     [
         ("", "required"),
+        (f"run {GOAL} perl sim.pl {{seed}}", "Put -- before a program"),
+        ("plan --eps 0.1 --delta 0.1 --upper 1", "sqrt(UPPER/M - 1)"),
         ("run plain.py:sampler --eps 5 --delta 0.1 --c 1", "For 5%, write --eps 0.05"),
         ("run plain.py:sampler --eps x --delta 0.1 --c 1", "'x' is not a number"),
         ("run plain.py:sampler --eps 0.1 --delta 0.1", "--upper"),

@@ -1,5 +1,6 @@
 import gzip
 import io
+import itertools
 
 import numpy as np
 import pytest
@@ -40,6 +41,8 @@ SAVED = {
     "empty rows": (TABLE.replace("\n", "\n,\n"), "loss"),
     "column by number": (TABLE, "2"),
     "semicolons": (TABLE.replace(",", ";").replace(".", ","), "loss"),
+    "R's row names": ('"run" "loss"\n' + "".join(f'"{i}" {i} {x}\n' for i, x in enumerate(DRAWS, 1)), "loss"),
+    "categories named like statistics": ("policy,loss\nmin,1.5\nmax,0.25\nmin,1000\nmax,3\n", "loss"),
     "sep line": ("sep=;\n" + TABLE.replace(",", ";"), "loss"),
     "decimal commas alone": (CLEAN.replace(".", ","), None),
     "thousands": ('loss\n1.5\n0.25\n"1,000.0"\n3\n', None),
@@ -69,7 +72,10 @@ def test_a_file_reads_the_same_however_it_was_saved(name):
         (CLEAN.replace("0.25", "n/a"), None, "line 2: 'n/a' is not a finite number"),
         (CLEAN.replace("1.5", "NaN"), None, "line 1: 'NaN'"),
         (CLEAN.replace("1000", "1e999"), None, "line 3: .*beyond the range"),
-        (TABLE + "Total,1004.75\n", "loss", "line 6: the last row is marked 'Total'"),
+        (TABLE + "Total,1004.75\n", "loss", "line 6: this row is marked 'Total'"),
+        (TABLE + "5,1\n" * 50 + ",\nStdev,2\nN,54\n# end\n,\n", "loss", "line 57: this row is marked 'Stdev'"),
+        (CLEAN * 3 + "\n3014.25\n", None, "line 14: the last number is the sum"),
+        (",".join(["1.5"] * 30), None, "one draw on each line"),
         (TABLE + "5,1,5\n", "loss", "line 6: this row has 3 cells"),
         ("", None, "is empty"),
         ("loss\n", None, "holds no numbers"),
@@ -77,7 +83,7 @@ def test_a_file_reads_the_same_however_it_was_saved(name):
         (npy(np.ones((3, 2))), None, "Choose one with --column"),
         (npy(np.array([{}])), None, "no readable array"),
     ],
-    ids=range(17),
+    ids=itertools.count(),
 )
 def test_nothing_is_skipped_in_silence(content, column, message):
     with pytest.raises(ValueError, match=message):

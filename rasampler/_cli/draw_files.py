@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import itertools
+import math
 import re
 from collections.abc import Iterator, Sequence
 from typing import IO, Any
@@ -16,7 +17,12 @@ from .cells import BadCell, Column
 from .table_shape import SPACES, Shape, is_comment, shape_of, split
 
 _SAMPLE_LINES = 2000
-_TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average|avg)\W*", re.IGNORECASE)
+_LAST_LINES = 30  # where a spreadsheet's summary may stand
+_STATISTIC = re.compile(
+    r"((grand |sub)?totals?|sum|count|mean|average|avg|median|min(imum)?|max(imum)?"
+    r"|var(iance)?|sd|std|st(d|andard)?\W*dev\w*)\W*",
+    re.IGNORECASE,
+)
 
 
 def read_draws(stream: IO[bytes], name: str, column: str | None, *, log: bool) -> tuple[Any, list[str]]:
@@ -59,24 +65,38 @@ def _read_table(chunks: Iterator[tuple[int, str]], name: str, wanted: str | None
     column = Column(log=log, doubt_points=shape.delimiter == ";")
     first = (shape.skipped + 1, text.split("\n", shape.skipped)[-1])
     ends: list[int] = []
+    last_lines: list[tuple[int, str]] = []
     for line, chunk in _with_whole_quotes(itertools.chain([first], chunks)):
         cells, lines = _regular_cells(chunk, line, shape) or _cells(chunk, line, shape)
         column.extend(cells, lines)
         if cells:
             ends = [ends[0] if ends else lines[0], lines[-1]]
-            last_chunk = line, chunk
+            filled = chunk.rstrip(" \t\n,;")
+            texts = filled.rsplit("\n", _LAST_LINES)[-_LAST_LINES:]
+            last_lines = [*last_lines, *enumerate(texts, line + filled.count("\n") + 1 - len(texts))][-_LAST_LINES:]
     if not len(column):
         raise ValueError(f"{name} holds no numbers. It should hold one draw on each line.")
-    last_row = split(last_chunk[1].split("\n")[ends[1] - last_chunk[0]], shape.delimiter)
-    if label := next(filter(_TOTAL.fullmatch, last_row), None):
-        raise BadCell(ends[1], f"the last row is marked {label!r}, so it seems to be no draw. Remove it.")
+    _refuse_statistics(last_lines, sample[shape.skipped : last_lines[0][0] - 1], shape)
+    draws = column.values()
+    with np.errstate(over="ignore", invalid="ignore"):
+        if np.count_nonzero(draws) > 10 and draws[-1] and math.isclose(draws[-1], draws[:-1].sum(), rel_tol=1e-5):
+            raise BadCell(ends[1], "the last number is the sum of the others, so it seems to be no draw. Remove it.")
     notes = []
     if any(line.strip() for line in sample[: shape.skipped]):
         heading = f", under {shape.name!r}" if shape.name else ""
         notes.append(f"The draws were read from line {ends[0]} on{heading}.")
     if gaps := ends[1] - ends[0] + 1 - len(column):
         notes.append(f"Lines among the draws that are empty or comments were passed over: {gaps:,}.")
-    return column.values(), notes
+    return draws, notes
+
+
+def _refuse_statistics(last_lines: list[tuple[int, str]], first_lines: list[str], shape: Shape) -> None:
+    rows = [(line, split(text, shape.delimiter)) for line, text in last_lines if not is_comment(text)]
+    labels = [(line, cell) for line, row in rows for cell in row if _STATISTIC.fullmatch(cell)]
+    for line, label in labels:
+        # A word that recurs is a category, such as a policy called "max".
+        if sum(label == other for _, other in labels) == 1 and not any(label in text for text in first_lines):
+            raise BadCell(line, f"this row is marked {label!r}, so it seems to be no draw. Remove the summary rows.")
 
 
 def _with_whole_quotes(chunks: Iterator[tuple[int, str]]) -> Iterator[tuple[int, str]]:

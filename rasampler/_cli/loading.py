@@ -30,7 +30,8 @@ def load_sampler(reference: str) -> Any:
     except (Exception, SystemExit) as error:
         frames = [frame for frame in traceback.extract_tb(error.__traceback__)[1:] if frame.name == "<module>"]
         where = f" at {frames[-1].filename}, line {frames[-1].lineno}" if frames else ""
-        raise ValueError(f"Importing {place} failed{where}: {type(error).__name__}: {error}") from None
+        guard = '. Put its script part under `if __name__ == "__main__":`.' if isinstance(error, SystemExit) else ""
+        raise ValueError(f"Importing {place} failed{where}: {type(error).__name__}: {error}{guard}") from None
     try:
         return functools.reduce(getattr, name.split("."), module)
     except AttributeError:

@@ -37,7 +37,13 @@ _KEYWORD = re.compile(r"\b(eps|delta|c|upper|method|seed|n_jobs|batch_size|max_d
 def main() -> int:
     words = sys.argv[1:]
     cut = words.index("--") if "--" in words and words[0] in ("run", "plan") else len(words)
-    arguments = build_parser().parse_args(words[:cut])
+    parser = build_parser()
+    arguments, unknown = parser.parse_known_args(words[:cut])
+    if unknown:
+        has_program = getattr(arguments, "sampler", None) and ":" not in arguments.sampler
+        parser.error(
+            f"unrecognized arguments: {' '.join(unknown)}" + (". Put -- before a program" if has_program else "")
+        )
     arguments.program = words[cut + 1 :]
     # The result's notes say the same.
     warnings.simplefilter("ignore", GuaranteeWarning)

@@ -29,6 +29,8 @@ class _Parser(argparse.ArgumentParser):
         self._negative_number_matcher = re.compile(r"-\.?\d")
 
     def error(self, message: str) -> NoReturn:
+        if message.endswith("required: --c"):
+            message += ". A plan needs it. For draws in [0, UPPER] with a mean of at least M, sqrt(UPPER/M - 1) will do"
         self.exit(2, f"rasampler: {message}. See `{self.prog} --help`.\n")
 
 

@@ -59,6 +59,10 @@ def shape_of(lines: list[str], wanted: str | None) -> Shape:
     width = len(body[0]) if body else 1
     if wanted is not None and (found := _named(rows, first, wanted, width)) is not None:
         header, column = found
+        # R's write.table begins each row with a quoted name, which has no heading.
+        has_row_names = delimiter in (SPACES, "\t") and first < len(lines) and lines[first].startswith('"')
+        if has_row_names and {len(row) for row in body if row} == {len(rows[header]) + 1}:
+            return Shape(delimiter, header + 1, column + 1, width, wanted)
         after = next((i for i in range(header + 1, len(rows)) if any(rows[i]) and not is_comment(lines[i])), header)
         return Shape(delimiter, header + 1, column, max(len(rows[header]), 1 if after == header else 0), wanted)
 
@@ -70,6 +74,8 @@ def shape_of(lines: list[str], wanted: str | None) -> Shape:
         column = int(wanted) - 1
     else:
         used = [place for place in filled if place < width and (body[0][place] or any(names[place : place + 1]))]
+        if len(used) > 10 and sum(map(any, body)) == 1:
+            raise BadCell(first + 1, f"this one line holds {len(used):,} numbers. Put one draw on each line.")
         if len(used) > 1:
             raise BadCell(first + 1, f"there are {len(used)} columns. Choose one with --column: {choices}.")
         column = used[0] if used else 0

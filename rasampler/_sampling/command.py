@@ -72,6 +72,8 @@ class Command:
                 status = _execute(args, output, errors)
             except OSError as error:
                 hint = f" Write ./{args[0]} for a file here." if _only_here(args[0]) else ""
+                if " " in args[0] and shutil.which(args[0].split(" ")[0]):
+                    hint = " There is no shell, so give each word as an argument of its own."
                 raise CommandFailed(f"{shown} could not be started: {error.strerror}.{hint}") from None
             try:
                 if status:
@@ -120,14 +122,16 @@ def _draws_in(output: str, size: int | None) -> object:
             raise ValueError(f"ended its output with {lines[-1][-200:]!r}, where one number should be")
         return draw
     rows: list[list[object]] = []
+    before = ""
     for line in reversed(lines):
         row = [_number(word) for word in re.split(r"[,;]?\s+|[,;]", line.rstrip(",;"))]
         if None in row:
+            before = f" after the line {line[-200:]!r}"
             break
         rows.append(row)
     draws = [draw for row in reversed(rows) for draw in row]
     if len(draws) != size:
-        raise ValueError(f"ended its output with {len(draws)} numbers, where {size} were asked for")
+        raise ValueError(f"ended its output with {len(draws)} numbers{before}, where {size} were asked for")
     return draws
 
 

@@ -12,7 +12,8 @@ from .command import Command
 
 FORMS = (
     "A sampler is f(rng), f(rng, size), f(seed), f(), f(size), a frozen scipy.stats distribution or a "
-    "rasampler.Command. Bind other parameters with functools.partial or a lambda."
+    "rasampler.Command. Name a parameter `size` if it is the number of draws, and bind other parameters with "
+    "functools.partial or a lambda."
 )
 _P = inspect.Parameter
 
