@@ -12,7 +12,7 @@ import pytest
 from laws import METHODS, coin, essence, exponential, exponentials, holds, quietly
 from processes import posix_only, python, started, wait_for
 
-from rasampler import CheckpointError, GuaranteeWarning, Interrupted, SamplerError, approximate
+from rasampler import CheckpointError, Command, GuaranteeWarning, Interrupted, SamplerError, approximate
 from rasampler._rules.bernoulli import successes_needed
 
 CALLS = []
@@ -181,6 +181,62 @@ def with_cap(rng, cap):
 def test_a_changed_sampler_is_refused(first, second, message, checkpoint):
     run(first, checkpoint=checkpoint)
     refused(checkpoint, message, second, 0.05)
+
+
+def written(source, **names):
+    return eval(source, {"__name__": "__main__", "CALLS": CALLS, "np": np, **names})
+
+
+@pytest.mark.parametrize("options", [{"c": None, "method": "bernoulli"}, {"c": None, "upper": 1}, {"c": 8}])
+@pytest.mark.parametrize("form", ["lambda rng: rng.random() < {}", "lambda rng, size: rng.random(size) < {}"])
+@pytest.mark.parametrize("limit", ["0.025", "LIMIT"])
+def test_a_new_threshold_for_a_rare_event_is_refused(options, form, limit, checkpoint):
+    run(written(form.format(limit.replace("25", "2")), LIMIT=0.02), checkpoint=checkpoint, **options)
+    refused(checkpoint, "the mean of its first", written(form.format(limit), LIMIT=0.025), **options)
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+@pytest.mark.parametrize(
+    ("source", "eps", "options"),
+    [
+        ("lambda rng: FINE and rng.random() < 0.1", 0.05, {"c": None, "method": "bernoulli"}),
+        ("lambda rng, size: FINE and rng.poisson(2, size)", 0.002, {}),
+        ("lambda rng, size: FINE and np.where(rng.random(size) < 0.5, 5000, -np.inf)", 0.002, {"log": True}),
+    ],
+)
+def test_an_edit_that_leaves_tied_draws_as_they_were_resumes(source, eps, options, n_jobs, checkpoint):
+    before, after = written(source, FINE=1), written(source, FINE=2)
+    run(before, 2 * eps, checkpoint=checkpoint, n_jobs=n_jobs, **options)
+    resumed = run(after, eps, checkpoint=checkpoint, n_jobs=n_jobs, **options)
+    assert resumed.guaranteed and resumed.n_draws > 10_000
+    assert resumed.log_estimate == pytest.approx(run(after, eps, **options).log_estimate, abs=eps)
+
+
+def test_only_an_edit_costs_more_than_a_few_draws(checkpoint):
+    def calls(version):
+        CALLS.clear()
+        sampler = written("lambda rng: CALLS.append(VERSION) or rng.random() < 0.5", VERSION=version)
+        run(sampler, 0.02, checkpoint=checkpoint)
+        return len(CALLS)
+
+    stored = calls(1)
+    assert calls(1) < 50 < 0.04 * stored <= calls(2) < stored / 2
+
+
+def test_an_edit_that_was_not_checked_in_time_voids_the_guarantee(checkpoint):
+    source = "lambda rng: time.sleep(PAUSE) or rng.random() < 0.5"
+    run(written(source, time=time, PAUSE=0), checkpoint=checkpoint)
+    result = run(written(source, time=time, PAUSE=0.05), checkpoint=checkpoint, max_time=0.2)
+    assert not result.guaranteed and "before the stored draws had been checked" in " ".join(result.notes)
+
+
+@posix_only
+def test_an_edited_script_is_refused(checkpoint, tmp_path):
+    script, options = tmp_path / "coin.sh", {"c": None, "method": "bernoulli", "eps": 0.3}
+    script.write_text("echo $(($1 % 100 < 20))")
+    run(Command(["sh", script, "{seed}"]), checkpoint=checkpoint, **options)
+    script.write_text("echo $(($1 % 100 < 35))\n")
+    refused(checkpoint, "the mean of its first", Command(["sh", script, "{seed}"]), **options)
 
 
 def test_another_run_is_refused(checkpoint):

@@ -18,6 +18,7 @@ def cluster():
     options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
     with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster):
         yield cluster
+        cluster.wait_for_workers(2)  # older Dask hangs if it closes while a killed worker restarts
 
 
 @pytest.fixture

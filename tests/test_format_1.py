@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from laws import quietly
 
-from rasampler import approximate, approximate_many
+from rasampler import CheckpointError, approximate, approximate_many
 
 SAVED = Path(__file__).parent / "data" / "format-1"
 
@@ -49,7 +49,7 @@ CASES = {
     "sequential-upper": (uniform, 0.05, {"upper": 1}, 500),
     "sequential-c": (uniform, 0.05, {"c": 1, "method": "sequential"}, 500),
     "sequential-both": (uniform, 0.05, {"c": 1, "upper": 1}, 500),
-    "bernoulli": (coin, 0.05, {"method": "bernoulli"}, 500),
+    "bernoulli": (coin, 0.05, {"method": "bernoulli", "checkpoint_key": "v1"}, 500),
     "estimate-in-pilot": (uniform, 0.02, {"c": "estimate"}, 100),
     "estimate": (uniform, 0.02, {"c": "estimate"}, 3000),
     "estimate-sequential": (uniform, 0.02, {"c": "estimate", "method": "sequential"}, 3000),
@@ -78,10 +78,18 @@ def test_a_saved_run_resumes_with_all_its_draws(name, checkpoint, capsys):
     sampler, eps, options, held = CASES[name]
     shutil.copy(SAVED / f"{name}.json", checkpoint)
     assert json.loads(checkpoint.read_text())["version"] == 1
-    fresh = quietly(approximate, sampler, eps, 0.05, seed=1, n_jobs=1, **options)
+    fresh = quietly(approximate, sampler, eps, 0.05, seed=1, n_jobs=1, **{**options, "checkpoint_key": None})
     made_afresh = dots(capsys)
     assert_same(quietly(approximate, sampler, eps, 0.05, n_jobs=1, checkpoint=checkpoint, **options), fresh)
     assert made_afresh - dots(capsys) >= 0.9 * held  # a resume makes a few draws again, to check the sampler
+
+
+def test_a_saved_run_of_tied_draws_tells_its_sampler_from_an_edited_one(checkpoint):
+    shutil.copy(SAVED / "bernoulli-no-key.json", checkpoint)
+    goal = {"eps": 0.05, "delta": 0.05, "method": "bernoulli", "n_jobs": 1}
+    with pytest.raises(CheckpointError, match="the mean of its first"):
+        approximate(lambda rng: uniform(rng) < 0.34, checkpoint=checkpoint, **goal)
+    assert_same(approximate(coin, checkpoint=checkpoint, **goal), approximate(coin, seed=1, **goal))
 
 
 def test_a_saved_sweep_resumes(tmp_path, capsys):

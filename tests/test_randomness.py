@@ -98,10 +98,21 @@ def test_fresh_entropy_runs_in_parallel():
 
 
 def test_a_fixed_seed_in_each_call_is_named():
-    result = approximate(lambda: np.random.default_rng(0).random(), 0.1, 0.1, 1)
-    assert "own fixed seed" in result.notes[0]
+    for sampler in (
+        lambda: np.random.default_rng(0).random(),
+        lambda seed: np.random.default_rng(0).random(),
+        lambda rng: random.Random(1).randint(1, 6),
+    ):
+        with pytest.warns(GuaranteeWarning, match="all the same.*own fixed seed"):
+            assert not approximate(sampler, 0.1, 0.1, 1).guaranteed
     with pytest.warns(GuaranteeWarning, match="batches repeat.*own fixed seed"):
         assert not approximate(lambda size: np.random.default_rng(0).random(size), 0.1, 0.1, 1).guaranteed
+
+
+@pytest.mark.parametrize("sampler", [lambda: 0.3, lambda seed: np.random.default_rng(seed).random() > 1e-12])
+def test_a_constant_or_a_nearly_sure_event_stays_guaranteed(sampler):
+    result = approximate(sampler, 0.1, 0.1, 1, seed=1)
+    assert result.guaranteed and "own fixed seed" in result.notes[0]
 
 
 def test_batches_of_a_rare_event_do_not_count_as_repeats():

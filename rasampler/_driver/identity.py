@@ -15,7 +15,7 @@ from .._sampling.task import Outcome, Task, Witness
 from .._sampling.values import Support
 from .record import Record
 
-_TOLERANCE = 1e-6
+TOLERANCE = 1e-6
 UNCHECKED = (
     "The sampler's draws cannot be reproduced from the seed, so the resume could not check that the "
     "stored draws are this sampler's."
@@ -93,6 +93,7 @@ class Replay:
         self.to_do = sorted(self.stored)
         self.made: dict[int, list[Scaled]] = {index: [] for index in self.stored}
         self.done = self.unchecked = False
+        self.seconds_left = 0.0  # too few draws to be worth starting workers
         self._rounds = 1
 
     def next_task(self) -> Task | None:
@@ -132,4 +133,4 @@ def can_be_replayed(record: Record) -> bool:
 
 
 def _close(first: Scaled, second: Scaled) -> bool:
-    return math.isclose(first.value, second.in_units(first.exponent), rel_tol=_TOLERANCE)
+    return math.isclose(first.value, second.in_units(first.exponent), rel_tol=TOLERANCE)

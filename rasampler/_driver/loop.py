@@ -103,6 +103,9 @@ class _Loop:
             return False
         if not choice.automatic or self.timed:
             return True
+        worthwhile = _WORTH_WORKERS[choice.kind == "threads"] / (1 - 1 / choice.n_jobs)
+        if sum(check.seconds_left for run in movable for check in run.checks) > worthwhile:
+            return True
         timed = [run for run in self.runs.values() if run.schedule.seconds_per_draw is not None]
         if sum(run.schedule.seconds for run in timed) < 0.05:
             return False
@@ -113,7 +116,7 @@ class _Loop:
             cost = run.schedule.seconds_per_draw or typical
             if cost > _CHEAPEST_SHIPPED_DRAW or run.rule.summaries_from() is not None:
                 remaining += cost * (run.rule.forecast() - run.rule.n)
-        return remaining * (1 - 1 / choice.n_jobs) > _WORTH_WORKERS[choice.kind == "threads"]
+        return remaining > worthwhile
 
     def _is_movable(self, run: Run) -> bool:
         return not (run.stays_here and self.choice.automatic)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
+from .._estimator.summary import Summary
 from .._estimator.tally import Piece
 from .._sampling.layout import Layout
 from .._sampling.repeats import BatchMark
@@ -27,6 +28,8 @@ class Record:
     family: str
     key: str | None = None
     parameters: dict[str, str] = field(default_factory=dict)
+    surroundings: list[str] = field(default_factory=list)  # digests of the sampler's code and globals
+    prefixes: list[Summary] = field(default_factory=list)  # the moments of the first draws, at growing lengths
     witnesses: list[Witness] = field(default_factory=list)
     marks: list[BatchMark] = field(default_factory=list)
     used_rng: bool = False

@@ -9,13 +9,16 @@ from .._errors import SamplerError
 from .._estimator.draws import Draws
 from .._rules.base import Goal, Verdict
 from .._sampling.command import CommandFailed
+from .._sampling.forms import Form
 from .._sampling.layout import Layout
+from .._sampling.reach import Reach
 from .._sampling.repeats import batches_repeat, values_repeat
 from .._sampling.task import Failure
 from .record import Record
 
 USE_RNG = "Draw from the generator that is passed in, as in `def sampler(rng): return rng.random()`, f(rng)"
 _SEEDS_ITSELF = "as happens when a sampler sets its own fixed seed inside each call"
+_SEEDING = {"seed", "default_rng", "RandomState", "Random", "Generator", "manual_seed", "PRNGKey"}
 
 
 def sampler_error(failure: Failure, seed: int, vectorized: bool | None, layout: Layout) -> SamplerError:
@@ -28,6 +31,10 @@ def sampler_error(failure: Failure, seed: int, vectorized: bool | None, layout: 
         subject = f"The batch that starts with draw {failure.index}" if layout.vectorized else subject
         what = "failed:" if isinstance(cause, CommandFailed) else f"raised {type(cause).__name__}:"
         text = f"{subject} {what} {cause}".rstrip(": ")
+        if isinstance(cause, TypeError) and "Generator" in str(cause):
+            text += "\nIts parameter was given a random generator. If it is the number of draws, name it `size`."
+    if isinstance(cause, CommandFailed):  # which shows the command to run
+        return SamplerError(text, seed, failure.index)
     options = "" if vectorized is None else f", vectorized={vectorized}"
     options += "" if layout.batch_size is None else f", batch_size={layout.batch_size}"
     call = f"rasampler.replay(sampler, {seed}, {failure.index}{options})"
@@ -41,7 +48,9 @@ def on_carried_state(description: str) -> str:
     )
 
 
-def on_randomness(record: Record, first: Draws, goal: Goal) -> tuple[list[str], list[str]]:
+def on_randomness(
+    record: Record, first: Draws, verdict: Verdict, reach: Reach, form: Form
+) -> tuple[list[str], list[str]]:
     """Return notes, and the doubts that void the guarantee."""
     notes, doubts = [], []
     if record.unseeded_globals:
@@ -63,8 +72,13 @@ def on_randomness(record: Record, first: Draws, goal: Goal) -> tuple[list[str], 
             f"Draws repeat far more regularly than chance allows, as happens when copies of a generator start "
             f"from one fixed seed. The result is not guaranteed. {USE_RNG}."
         )
-    elif len(values) > 1 and values.min() == values.max() and not record.used_rng:
-        notes.append(f"The first {len(values):,} draws were all the same, {_SEEDS_ITSELF}. If so, the mean is unknown.")
+    elif len(values) > 1 and values.min() == values.max() and not record.used_rng and not verdict.observed_c > 0:
+        sameness = f"The draws were all the same, {_SEEDS_ITSELF}."
+        # A constant is a fair sampler, and so is a nearly sure event that is drawn from the seed it was given.
+        if reach.names & _SEEDING and not (form.takes("seed") and values[0].is_integer()):
+            doubts.append(f"{sameness} Its code does seed a generator, so the result is not guaranteed. {USE_RNG}.")
+        else:
+            notes.append(f"{sameness} If so, the mean is unknown.")
     return notes, doubts
 
 

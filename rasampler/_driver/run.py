@@ -13,7 +13,7 @@ from .._rules.base import Goal, NegativeMeanError
 from .._rules.choice import family, rule_for
 from .._sampling.command import Command
 from .._sampling.crew import Cargo
-from .._sampling.fingerprints import parameters_of
+from .._sampling.fingerprints import parameters_of, surroundings_of
 from .._sampling.forms import Form
 from .._sampling.hazards import Hazards
 from .._sampling.layout import Layout
@@ -21,7 +21,7 @@ from .._sampling.reach import reach_of
 from .._sampling.seeds import MOST_CALL_SEEDS, gamma_variate
 from .._sampling.task import Failure, Outcome, Source, Task
 from .._sampling.values import Support
-from . import identity, remarks
+from . import identity, recount, remarks
 from .record import Record
 from .schedule import Schedule, Workforce
 from .storage import CheckpointFile
@@ -56,7 +56,7 @@ class Run:
         self.ended: float | None = None
         self.notes: list[str] = []
         self.stays_here = False  # it must not run in other processes
-        self.replay: identity.Replay | None = None
+        self.checks: list[identity.Replay | recount.Recount] = []  # of the stored draws, before any new one
         self.failure: Failure | None = None
         self._failing_since: float | None = None
         self._origin: str | None = None
@@ -72,12 +72,13 @@ class Run:
         self.cargo = Cargo(Source(request.form, record.seed, request.layout, request.support), reach, hazards)
         self.rule = rule_for(request.goal, functools.partial(gamma_variate, record.seed), record.state)
         record.state = self.rule.state
-        self.schedule = Schedule(self.rule, request.layout, request.goal.max_draws, record.ahead)
+        on_used = None if file is None else functools.partial(recount.extend, record.prefixes)
+        self.schedule = Schedule(self.rule, request.layout, request.goal.max_draws, record.ahead, on_used)
         self.schedule.feed()
 
     @property
     def unfinished(self) -> bool:
-        return self.replay is not None or self.rule.wanted() > self.rule.n
+        return bool(self.checks) or self.rule.wanted() > self.rule.n
 
     def is_active(self) -> bool:
         if self.failure is None and self._failing_since and time.monotonic() > self._failing_since + _FAILURE_PATIENCE:
@@ -85,23 +86,18 @@ class Run:
         return self.failure is None and self.unfinished
 
     def next_task(self, force: Workforce) -> Task | None:
-        if self.replay is not None:
-            return self.replay.next_task()
+        if self.checks:
+            return self.checks[0].next_task()
         return self.schedule.next_task(force, witness=self.file is not None)
 
     def take_back(self, task: Task) -> None:
-        (self.replay or self.schedule).take_back(task)
+        (self.checks[0] if self.checks else self.schedule).take_back(task)
 
     def accept(self, task: Task, outcome: Outcome) -> None:
         if outcome.carried:
             self._note_carried(outcome)
-        if self.replay is not None:
-            self.failure = outcome.failure
-            self.replay.accept(task, outcome)
-            if self.replay.done:
-                self.notes += [identity.UNCHECKED] * self.replay.unchecked
-                self.record.unrepeatable |= self.replay.unchecked
-                self.replay = None
+        if self.checks:
+            self._check(task, outcome)
             return
         record = self.record
         record.used_rng |= outcome.used_rng
@@ -134,10 +130,11 @@ class Run:
         if self.ended is not None:
             return
         self.ended = time.perf_counter()
-        if self.file is not None and self._unsaved and self.record.parameters:
-            # What changed while the sampler ran, such as a counter or a cache, is no parameter.
-            now, before = parameters_of(reach_of(self.request.sampler)), self.record.parameters
-            self.record.parameters = {name: text for name, text in before.items() if now.get(name) == text}
+        if self.file is not None and self._unsaved:
+            # What changed while the sampler ran, such as a counter or a cache, does not identify it.
+            record, reach = self.record, reach_of(self.request.sampler)
+            record.parameters = dict(sorted(record.parameters.items() & parameters_of(reach).items()))
+            record.surroundings = sorted({*record.surroundings} & {*surroundings_of(reach)})
         self._save()
 
     def conclude(self, ending: Status) -> tuple[Result, list[str]]:
@@ -150,11 +147,17 @@ class Run:
         except NegativeMeanError as error:
             raise SamplerError(str(error), seed) from None
         status = "complete" if self.rule.complete else "max_draws" if self.rule.wanted() <= self.rule.n else ending
-        notes, doubts = remarks.on_randomness(self.record, self.rule.first_draws(), request.goal)
+        notes, doubts = remarks.on_randomness(
+            self.record, self.rule.first_draws(), verdict, self.cargo.reach, request.form
+        )
         if isinstance(request.sampler, Command) and not request.form.takes("seed"):
             notes.append("The command has no {seed}, so this run cannot be reproduced.")
-        if self.replay is not None:
-            notes.append("The run ended before the stored draws had been checked against this sampler.")
+        if self.checks:
+            # Unless the sampler is known to have been edited, a match is by far the likeliest outcome.
+            edited = isinstance(self.checks[-1], recount.Recount)
+            (doubts if edited else notes).append(
+                "The run ended before the stored draws had been checked against this sampler."
+            )
         shortfall = [] if status == "complete" else [remarks.on_shortfall(status, verdict, request.goal)]
         verdict = replace(
             verdict, notes=(*verdict.notes, *shortfall, *self.notes, *notes), doubts=(*verdict.doubts, *doubts)
@@ -165,7 +168,8 @@ class Run:
 
     def _open(self, file: CheckpointFile, seed_given: bool) -> None:
         fresh, stored = self.record, file.load()
-        fresh.parameters = parameters_of(reach_of(self.request.sampler))
+        reach = reach_of(self.request.sampler)
+        fresh.parameters, fresh.surroundings = parameters_of(reach), surroundings_of(reach)
         file.check_writable()
         if stored is None or not stored.witnesses:
             # A file with no draws has nothing to lose but its seed.
@@ -176,12 +180,29 @@ class Run:
         if fresh.key != identity.vouching_key(stored):
             identity.check_parameters(file.path, stored, fresh.parameters)
             if identity.can_be_replayed(stored):
-                self.replay = identity.Replay(file.path, stored)
+                self.checks.append(identity.Replay(file.path, stored))
+                if recount.is_needed(stored, fresh.surroundings):
+                    self.checks.append(recount.Recount(file.path, stored, self.request.goal.eps))
             else:
                 self.notes.append(identity.UNCHECKED)
         identity.check_support(file.path, stored, self.request.support)
         redrawn = stored.redrawn or stored.unfinished
-        self.record = replace(stored, key=fresh.key or stored.key, parameters=fresh.parameters, redrawn=redrawn)
+        self.record = replace(
+            stored,
+            key=fresh.key or stored.key,
+            parameters=fresh.parameters,
+            surroundings=fresh.surroundings,
+            redrawn=redrawn,
+        )
+
+    def _check(self, task: Task, outcome: Outcome) -> None:
+        check, self.failure = self.checks[0], self.failure or outcome.failure
+        check.accept(task, outcome)
+        if check.done and check.unchecked:
+            self.notes.append(identity.UNCHECKED)
+            self.record.unrepeatable, self.checks = True, []
+        elif check.done:
+            self.checks.pop(0)
 
     def _note_carried(self, outcome: Outcome) -> None:
         self.keep_here(remarks.on_carried_state(str(outcome.carried)))

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from .._estimator.draws import Draws
 from .._estimator.summary import BLOCK
+from .._estimator.tally import Piece
 from .._rules.base import MOST_DRAWS, Rule
 from .._sampling.layout import Layout
 from .._sampling.task import Failure, Outcome, Task
@@ -35,8 +37,15 @@ class Workforce:
 
 
 class Schedule:
-    def __init__(self, rule: Rule, layout: Layout, max_draws: int | None, ahead: list[Stretch]) -> None:
-        self.rule, self.layout = rule, layout
+    def __init__(
+        self,
+        rule: Rule,
+        layout: Layout,
+        max_draws: int | None,
+        ahead: list[Stretch],
+        on_used: Callable[[Piece], None] | None,
+    ) -> None:
+        self.rule, self.layout, self._on_used = rule, layout, on_used
         self.max_draws = MOST_DRAWS if max_draws is None else max_draws
         self.running: dict[int, int] = {}  # start to stop
         self.held: dict[int, Outcome] = {}
@@ -102,6 +111,8 @@ class Schedule:
             while outcome.pieces and (room := rule.wanted() - rule.n) > 0:
                 piece, before = outcome.pieces.pop(0), rule.n
                 rule.tell(piece[:room] if isinstance(piece, Draws) else piece)
+                if self._on_used is not None and rule.n > before:
+                    self._on_used(piece[: rule.n - before] if isinstance(piece, Draws) else piece)
                 if isinstance(piece, Draws) and rule.n - before < len(piece):
                     outcome.pieces.insert(0, piece[rule.n - before :])
             outcome.start = rule.n

@@ -5,7 +5,9 @@ from __future__ import annotations
 import enum
 import hashlib
 import numbers
+import os
 import pathlib
+import shutil
 import types
 from typing import Any
 
@@ -20,6 +22,20 @@ def parameters_of(reach: Reach) -> dict[str, str]:
     """Describe the numbers, strings and arrays that were bound to the sampler."""
     described = ((item.path, _describe(item.value)) for item in reach.found if item.is_parameter)
     return {path: text for path, text in described if text is not None}
+
+
+def surroundings_of(reach: Reach) -> list[str]:
+    """Digest what else may decide the draws: code, globals, and the files that a command names."""
+    texts = []
+    for item in reach.found:
+        value = item.value
+        if isinstance(value, types.FunctionType) and not is_library(str(value.__globals__.get("__name__"))):
+            texts.append(_code_digest(value))
+        elif isinstance(value, Command):
+            texts += map(_file_stamp, [shutil.which(value._args[0]) or "", *value._args[1:]])
+        elif not item.is_parameter and (text := _describe(value)) is not None:
+            texts.append(f"{item.path}={text}")
+    return sorted({_digest(text.encode(errors="backslashreplace")) for text in texts})
 
 
 def module_contents(reach: Reach) -> dict[str, tuple[str, str]]:
@@ -38,6 +54,13 @@ def module_contents(reach: Reach) -> dict[str, tuple[str, str]]:
 
 def _digest(data: Any) -> str:
     return "#" + hashlib.sha256(data).hexdigest()[:16]
+
+
+def _file_stamp(name: str) -> str:
+    if not os.path.isfile(name):
+        return ""
+    status = os.stat(name)
+    return f"{name} {status.st_size} {status.st_mtime_ns}"
 
 
 def _code_digest(function: types.FunctionType) -> str:
