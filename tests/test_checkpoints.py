@@ -150,9 +150,11 @@ def test_a_bad_file_is_refused(damage, message, checkpoint):
     refused(checkpoint, message)
 
 
-def test_a_file_saved_again_by_an_editor_still_opens(checkpoint):
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_file_saved_again_by_an_editor_still_opens(encoding, checkpoint):
     expected = essence(run(checkpoint=checkpoint))
-    checkpoint.write_text(json.dumps(json.loads(checkpoint.read_text()), indent=1), "utf-8-sig", newline="\r\n")
+    reordered = json.loads(checkpoint.read_text(), object_pairs_hook=lambda pairs: dict(reversed(pairs)))
+    checkpoint.write_text(json.dumps(reordered, indent=1), encoding, newline="\r\n")
     assert essence(run(checkpoint=checkpoint)) == expected
 
 

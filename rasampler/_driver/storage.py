@@ -38,16 +38,20 @@ class CheckpointFile:
                 opening = file.read(4096)
                 if not opening:
                     raise CheckpointError(f"The checkpoint {self.path} is empty. {_REMEDY}")
-                if _NAME.encode() not in opening and not _OPENING.startswith(opening):
+                # Another program may have saved it with its keys in any order, or in UTF-16.
+                file.seek(max(file.seek(0, os.SEEK_END) - 4096, 0))
+                ends = (opening + file.read()).replace(b"\0", b"")
+                if _NAME.encode() not in ends and not _OPENING.startswith(opening):
                     raise CheckpointError(f"{self.path} is not a rasampler checkpoint. {_REMEDY}")
-                return self._parse(opening + file.read())
+                file.seek(0)
+                return self._parse(file.read())
         except OSError as error:
             raise CheckpointError(f"Cannot read the checkpoint {self.path}: {error.strerror}.") from error
 
     def save(self, record: Record) -> None:
         from .codec import encode  # it loads every rule, which a run with no checkpoint is spared
 
-        run = json.dumps(encode(record))
+        run = json.dumps(encode(record), sort_keys=True)
         digest = hashlib.sha256(run.encode()).hexdigest()
         with self._writing(f'{_OPENING.decode()}, "version": {FORMAT}, "sha256": "{digest}", "run": {run}}}\n') as new:
             os.replace(new, self.path)
@@ -87,7 +91,7 @@ class CheckpointFile:
                     f"The checkpoint {self.path} has the later format version {document['version']}, and this "
                     f"rasampler reads up to {FORMAT}. Upgrade rasampler."
                 )
-            if hashlib.sha256(json.dumps(document["run"]).encode()).hexdigest() != document["sha256"]:
+            if hashlib.sha256(json.dumps(document["run"], sort_keys=True).encode()).hexdigest() != document["sha256"]:
                 raise ValueError("its checksum does not match")
             record: Record = decode(document["run"])
         except (ValueError, KeyError, TypeError, RecursionError) as error:
