@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .measure import execute, header, medians, python, row, seconds_and_peak
+from .measure import execute, header, median_seconds_and_peak, medians, python, row
 
 _MODES = {"dense": "0", "sparse": "1", "hash": "2"}
 
@@ -65,5 +65,5 @@ def run(options):
             ("15,000 variables, 10,000 terms, about 625 true in each solution", 15_000, overlapping_terms),
         ]:
             command = _write(path, n_vars, terms())
-            time, peak = np.median([seconds_and_peak(*command) for _ in range(options.repeats)], axis=0)
+            time, peak = median_seconds_and_peak(options.repeats, *command)
             row(name, f"{json.loads(python(*command))['n_draws']:,}", f"{time:.1f} s", f"{peak:.0f} MB")

@@ -1,11 +1,12 @@
 """`rasampler estimate` as a whole process on ten million lines, against np.loadtxt on the plain file."""
 
+import functools
 import tempfile
 from pathlib import Path
 
 import numpy as np
 
-from .measure import header, row, seconds_and_peak
+from .measure import header, median_seconds_and_peak, row
 
 _FORMS = {
     "one number a line": (lambda i, x: f"{x}\n", "utf-8", []),
@@ -21,10 +22,7 @@ _FORMS = {
 
 def run(options):
     numbers = [f"{x:.9f}" for x in np.random.default_rng(1).exponential(size=10**7).tolist()]
-
-    def median(*command):
-        return np.median([seconds_and_peak(*command) for _ in range(options.repeats)], axis=0)
-
+    median = functools.partial(median_seconds_and_peak, options.repeats)
     header("File", "Time", "Against np.loadtxt", "Peak memory")
     with tempfile.TemporaryDirectory() as folder:
         path, baseline = Path(folder, "draws.csv"), None

@@ -46,6 +46,11 @@ def seconds_and_peak(*arguments):
     return time.perf_counter() - began, peak / 1e6
 
 
+def median_seconds_and_peak(repeats, *arguments):
+    runs = [seconds_and_peak(*arguments) for _ in range(repeats)]
+    return [statistics.median(figures) for figures in zip(*runs, strict=True)]
+
+
 def row(*cells):
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 

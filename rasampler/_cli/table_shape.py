@@ -63,8 +63,7 @@ def shape_of(lines: list[str], wanted: str | None) -> Shape:
         has_row_names = delimiter in (SPACES, "\t") and first < len(lines) and lines[first].startswith('"')
         if has_row_names and {len(row) for row in body if row} == {len(rows[header]) + 1}:
             return Shape(delimiter, header + 1, column + 1, width, wanted)
-        after = next((i for i in range(header + 1, len(rows)) if any(rows[i]) and not is_comment(lines[i])), header)
-        return Shape(delimiter, header + 1, column, max(len(rows[header]), 1 if after == header else 0), wanted)
+        return Shape(delimiter, header + 1, column, len(rows[header]), wanted)
 
     names = rows[header] if header is not None and (delimiter != SPACES or len(rows[header]) == width) else []
     choices = ", ".join(repr(name) for name in names if name) or f"a number from 1 to {width}"
@@ -133,8 +132,6 @@ def _delimiter(lines: list[str], wanted: str | None) -> str | None:
     if is_usual(r"[^,\s]\s+[^,\s]") and not is_usual(r"\D,|,\D|\.\d+,"):
         grouped = all(re.fullmatch(r"[-+]?\d{1,3}( \d{3})*,\d+", line) for line in body)
         return None if grouped else SPACES
-    if not any("," in line for line in body):
-        return None
     if not is_usual(",") and not any(line.endswith(",") for line in body):
         return None
     return None if _commas_are_decimal(lines, bare, wanted) else ","

@@ -12,11 +12,12 @@ from pathlib import Path
 import numpy as np
 
 from .._estimator.draws import Draws, Scaled
-from .._estimator.summary import BLOCK, Summary, exact_summary
+from .._estimator.summary import Summary, exact_summary
 from .._estimator.tally import Piece
 from .._sampling.task import Outcome, Task
 from .identity import TOLERANCE, changed_sampler
 from .record import Record
+from .schedule import LARGEST_RAW_TASK
 
 _TASKS = 256
 _TASK_SECONDS = 0.5
@@ -52,7 +53,7 @@ class Recount:
         if not self.to_do:
             return None
         start, end = self.to_do.pop()
-        length = min(max(len(self.stored) // _TASKS, 1), 8 * BLOCK)
+        length = min(max(len(self.stored) // _TASKS, 1), LARGEST_RAW_TASK)
         stop = min(self.record.layout.ceiling(start + length), end)
         self._put_back(stop, end)
         return Task(start, stop, seconds=_TASK_SECONDS)
@@ -68,9 +69,12 @@ class Recount:
         self._seconds += outcome.seconds
         self.seconds_left = self._seconds * (len(self.stored) / max(len(self.made), 1) - 1)
         self.done = len(self.made) == len(self.stored)
+        if self.done and not self.unchecked:
+            self._compare()
+
+    def _compare(self) -> None:
         then, now = self.stored.body, Scaled(self.made.body.mean, self.made.exponent).in_units(self.stored.exponent)
-        same = math.isclose(then.mean, now, rel_tol=TOLERANCE, abs_tol=1e-12 * then.sd)
-        if self.done and not (same or self.unchecked):
+        if not math.isclose(then.mean, now, rel_tol=TOLERANCE, abs_tol=1e-12 * then.sd):
             change = "has changed" if self.stored.exponent else f"was {then.mean:.7g} and is now {now:.7g}"
             raise changed_sampler(self.path, self.record, f"the mean of its first {then.count:,} draws {change}")
 

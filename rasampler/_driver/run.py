@@ -17,7 +17,7 @@ from .._sampling.fingerprints import parameters_of, surroundings_of
 from .._sampling.forms import Form
 from .._sampling.hazards import Hazards
 from .._sampling.layout import Layout
-from .._sampling.reach import reach_of
+from .._sampling.reach import Reach, reach_of
 from .._sampling.seeds import MOST_CALL_SEEDS, gamma_variate
 from .._sampling.task import Failure, Outcome, Source, Task
 from .._sampling.values import Support
@@ -67,7 +67,7 @@ class Run:
         self._carried_at_start = hazards.snapshot()
         self.record = Record(seed, request.layout, request.support.log, family(request.goal), key)
         if file is not None:
-            self._open(file, seed_given)
+            self._open(file, seed_given, reach)
         record = self.record
         self.cargo = Cargo(Source(request.form, record.seed, request.layout, request.support), reach, hazards)
         self.rule = rule_for(request.goal, functools.partial(gamma_variate, record.seed), record.state)
@@ -132,7 +132,7 @@ class Run:
         self.ended = time.perf_counter()
         if self.file is not None and self._unsaved:
             # What changed while the sampler ran, such as a counter or a cache, does not identify it.
-            record, reach = self.record, reach_of(self.request.sampler)
+            record, reach = self.record, reach_of(self.request.form.function)
             record.parameters = dict(sorted(record.parameters.items() & parameters_of(reach).items()))
             record.surroundings = sorted({*record.surroundings} & {*surroundings_of(reach)})
         self._save()
@@ -166,9 +166,8 @@ class Run:
         result = result_from(verdict, self.rule.history, request.goal.method, seed, elapsed, status)
         return result, [*verdict.doubts, *shortfall]
 
-    def _open(self, file: CheckpointFile, seed_given: bool) -> None:
+    def _open(self, file: CheckpointFile, seed_given: bool, reach: Reach) -> None:
         fresh, stored = self.record, file.load()
-        reach = reach_of(self.request.sampler)
         fresh.parameters, fresh.surroundings = parameters_of(reach), surroundings_of(reach)
         file.check_writable()
         if stored is None or not stored.witnesses:

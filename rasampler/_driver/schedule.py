@@ -15,7 +15,7 @@ from .._sampling.task import Failure, Outcome, Task
 from .record import Stretch
 
 _RUN_AHEAD = 0.07  # of the draws so far, for a rule that does not know where it will stop
-_LARGEST_RAW_TASK = 8 * BLOCK
+LARGEST_RAW_TASK = 8 * BLOCK
 _MOST_RAW_AHEAD = 64 * BLOCK
 _MOST_TASKS_AHEAD = 4096
 
@@ -136,7 +136,7 @@ class Schedule:
         if self.seconds_per_draw is None:
             return 1
         rate = 1 / max(self.seconds_per_draw, 1e-12)
-        length = min(force.usual_task() * rate, 16 * self._longest, _LARGEST_RAW_TASK if raw else math.inf)
+        length = min(force.usual_task() * rate, 16 * self._longest, LARGEST_RAW_TASK if raw else math.inf)
         if force.workers:
             # Tasks shrink towards the end, so that no worker finishes long after the others.
             length = min(length, max(remaining / (2 * force.workers), force.shortest_task() * rate))

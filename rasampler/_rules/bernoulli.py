@@ -12,7 +12,7 @@ import numpy as np
 
 from .._estimator.draws import Draws
 from .._estimator.search import narrow
-from .._estimator.tally import Piece
+from .._estimator.tally import PREFIX, Piece
 from . import findings
 from .base import Goal, Point, Verdict, point_within
 
@@ -131,7 +131,7 @@ class BernoulliRule:
             self.by_interval = self._interval_suffices()
 
     def first_draws(self) -> Draws:
-        return Draws(np.ones(min(self.n, 8192) if self.n == self.state.successes else 0))
+        return Draws(np.ones(min(self.n, PREFIX) if self.n == self.state.successes else 0))
 
     def point(self) -> Point:
         return running_point(self.n, self.state.successes, self.interval_delta)

@@ -40,7 +40,6 @@ class Parcel:
     size: int
     expected: dict[str, str] = field(default_factory=dict)  # what importing should give the worker
     surroundings: Surroundings | None = None
-    by_value: bool = False
 
     def sent_as(self, content: str | None) -> Parcel:
         return replace(self, content=content)
@@ -70,7 +69,7 @@ def pack(source: Source, reach: Reach, *, local: bool, by_value: bool) -> Parcel
     expected = {name: text for name, (_, text) in contents.items() if local or not name.startswith("the code")}
     surroundings = Surroundings(os.getcwd(), list(sys.path), dict(os.environ)) if local else None
     content = buffer.getvalue()
-    return Parcel(uuid.uuid4().hex, content, len(content), {} if by_value else expected, surroundings, by_value)
+    return Parcel(uuid.uuid4().hex, content, len(content), {} if by_value else expected, surroundings)
 
 
 def _is_users(module: str) -> bool:

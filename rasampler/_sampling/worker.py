@@ -31,7 +31,6 @@ class Mismatch:
     """The worker could not get the sampler that the caller has."""
 
     reason: str
-    loaded: bool  # it got one, but with other code or data
 
 
 @dataclass(frozen=True)
@@ -89,7 +88,7 @@ def _unpack(parcel: Parcel, parent: int) -> tuple[Source, Hazards, int] | Mismat
         else:
             source = pickle.loads(parcel.content or delivered[parcel.token])
     except Exception as error:
-        return Mismatch(f"{type(error).__name__}: {error}", loaded=False)
+        return Mismatch(f"{type(error).__name__}: {error}")
     if os.getpid() != parent:
         # Undoes a seed(…) that has just run at import, as it did in every other worker.
         reseed_afresh()
@@ -98,7 +97,7 @@ def _unpack(parcel: Parcel, parent: int) -> tuple[Source, Hazards, int] | Mismat
         found = module_contents(reach)
         for name, text in parcel.expected.items():
             if name not in found or found[name][1] != text:
-                return Mismatch(name, loaded=True)
+                return Mismatch(name)
     _unpacked[parcel.token] = source, Hazards(reach), parcel.size
     return _unpacked[parcel.token]
 
