@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from laws import quietly
 
-from rasampler import CheckpointError, approximate, approximate_many
+from rasampler import CheckpointError, approximate, approximate_many, dnf
 
 SAVED = Path(__file__).parent / "data" / "format-1"
 
@@ -101,3 +101,29 @@ def test_a_saved_sweep_resumes(tmp_path, capsys):
     for key in samplers:
         assert_same(resumed[key], fresh[key])
     assert made_afresh - dots(capsys) >= 0.9 * 2 * 500
+
+
+# Terms that overlap, so that a draw takes several values.
+FORMULA = dnf.Formula(12, [[1, 2, 3, 1 + v, -(v + 2)] for v in range(3, 10)] + [[-1, 4, 5, 6]])
+
+
+@pytest.mark.parametrize(("name", "method"), [("dnf-count", None), ("dnf-count-psi", "psi")])
+def test_a_saved_count_of_a_formula_resumes(name, method, checkpoint):
+    shutil.copy(SAVED / f"{name}.json", checkpoint)
+    options = {"method": method, "n_jobs": 1}
+    assert quietly(dnf.count, FORMULA, 0.02, 0.05, checkpoint=checkpoint, max_draws=1, **options).n_draws == 500
+    resumed = dnf.count(FORMULA, 0.02, 0.05, checkpoint=checkpoint, **options)
+    assert_same(resumed, dnf.count(FORMULA, 0.02, 0.05, seed=1, **options))
+
+
+def test_a_finished_sequential_run_returns_its_stored_result(tmp_path):
+    def saved(name):
+        return {"checkpoint": shutil.copy(SAVED / f"{name}.json", tmp_path), "n_jobs": 1}
+
+    for result, n_draws, estimate in [
+        (approximate(uniform, 0.05, 0.05, upper=1, **saved("sequential-finished")), 1065, 0.495477750491243),
+        (dnf.count(FORMULA, 0.05, 0.05, **saved("dnf-count-finished")), 493, 765.0791075050705),
+    ]:
+        assert (result.n_draws, result.status, result.guaranteed) == (n_draws, "complete", True)
+        assert result.estimate == pytest.approx(estimate, rel=1e-12)
+        assert result.interval == pytest.approx((estimate / 1.05, estimate / 0.95), rel=1e-12)
