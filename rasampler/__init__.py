@@ -1,10 +1,10 @@
 """The mean of a random sampler, within a factor 1 ± eps except with probability delta."""
 
-from ._approximate import approximate, approximate_many
+from ._api.approximate import approximate, approximate_many
+from ._api.offline import from_draws, psi_estimate, required_draws
+from ._api.replay import replay
 from ._errors import CheckpointError, GuaranteeWarning, Interrupted, SamplerError
-from ._offline import from_draws, psi_estimate, required_draws
-from ._replay import replay
-from ._result import Result
+from ._report.result import Result
 from ._sampling.command import Command
 
 __version__ = "0.1.0"

@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from ._result import Result
+from typing import Any
 
 
 class SamplerError(RuntimeError):
@@ -25,7 +22,7 @@ class SamplerError(RuntimeError):
         super().__init__(message)
         self.seed, self.index = seed, index
         self.key: Any = None
-        self.results: dict[Any, Result] | None = None
+        self.results: Any = None
 
 
 class CheckpointError(RuntimeError):
@@ -41,8 +38,8 @@ class Interrupted(KeyboardInterrupt):
 
     def __init__(self, message: str = "") -> None:
         super().__init__(message)
-        self.result: Result | None = None
-        self.results: list[Result] | dict[Any, Result] | None = None
+        self.result: Any = None
+        self.results: Any = None
 
 
 class GuaranteeWarning(UserWarning):

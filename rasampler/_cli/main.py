@@ -25,7 +25,7 @@ from .. import (
     from_draws,
     psi_estimate,
 )
-from .._plot import require_matplotlib
+from .._report.plot import require_matplotlib
 from .loading import load_sampler
 from .parser import build_parser
 
@@ -157,7 +157,7 @@ def _run_options(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def _draws(arguments: argparse.Namespace) -> Any:
-    from .draw_files import read_draws
+    from .._files.draw_files import read_draws
 
     piped = arguments.file == "-"
     if piped and (sys.stdin is None or sys.stdin.isatty()):

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
+from .._checkpoint.record import Record
 from .._errors import CheckpointError
 from .._estimator.draws import Draws, Scaled
-from .._sampling.task import Outcome, Task, Witness
+from .._sampling.task import Outcome, StoredDraw, Task
 from .._sampling.values import Support
-from .record import Record
 
 TOLERANCE = 1e-6
 UNCHECKED = (
@@ -71,10 +71,10 @@ def check_parameters(path: Path, stored: Record, parameters: dict[str, str]) -> 
             raise changed_sampler(path, stored, f"`{name.removeprefix('sampler.')}` {change}")
 
 
-def telling(witnesses: list[Witness]) -> list[Witness]:
+def telling(witnesses: list[StoredDraw]) -> list[StoredDraw]:
     """Keep the few draws that a changed sampler is least likely to make again: the first, and the extremes."""
 
-    def size(witness: Witness) -> tuple[float, float]:
+    def size(witness: StoredDraw) -> tuple[float, float]:
         sign = float(np.sign(witness.value.value))
         return sign, sign * Scaled(abs(witness.value.value), witness.value.exponent).log() if sign else 0.0
 

@@ -7,13 +7,13 @@ import math
 import time
 from dataclasses import dataclass
 
-from .._result import Status
-from .._sampling import reaper
+from .._report.result import Status
+from .._sampling import child_processes
 from .._sampling.command import Command
-from .._sampling.crew import CannotSend, Crew, Job
 from .._sampling.global_state import other_threads_may_draw, shared_afresh
-from .._sampling.pool import choose
 from .._sampling.task import Outcome, Task, run_task
+from .._workers.dispatcher import CannotSend, Crew, Job
+from .._workers.pool import choose
 from . import remarks
 from .progress import Progress
 from .run import Run
@@ -40,7 +40,7 @@ def drive(runs: list[Run], options: Options) -> Status:
     with Signals(catch_termination=any(run.file for run in runs)) as signals, contextlib.ExitStack() as stack:
         if any(run.record.unseeded_globals for run in runs):
             stack.enter_context(shared_afresh())
-        stack.callback(reaper.dismiss)
+        stack.callback(child_processes.dismiss)
         loop = _Loop(runs, options, signals)
         stack.callback(loop.progress.close)
         stack.callback(lambda: loop.dismiss_workers(ending))
@@ -160,7 +160,7 @@ class _Loop:
                 outcome = run_task(
                     run.cargo.source,
                     task,
-                    run.cargo.hazards,
+                    run.cargo.held_state,
                     own_globals=not other_threads_may_draw(),
                     halted=(lambda: time.monotonic() >= self.deadline) if self.deadline < math.inf else None,
                     interruptible=self.signals.interruptible,

@@ -9,8 +9,8 @@ import sys
 import time
 from typing import Any
 
-from .._digits import interval_text, number_text
 from .._estimator.draws import Scaled
+from .._report.digits import interval_text, number_text
 from .run import Run
 
 _DELAY = 1.0

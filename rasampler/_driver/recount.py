@@ -11,12 +11,12 @@ from pathlib import Path
 
 import numpy as np
 
+from .._checkpoint.record import Record
 from .._estimator.draws import Draws, Scaled
 from .._estimator.summary import Summary, exact_summary
 from .._estimator.tally import Piece
 from .._sampling.task import Outcome, Task
 from .identity import TOLERANCE, changed_sampler
-from .record import Record
 from .schedule import LARGEST_RAW_TASK
 
 _TASKS = 256

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import math
 
-from .._digits import percent_text
+from .._audit.reachable import Reachable
+from .._checkpoint.record import Record
 from .._errors import SamplerError
 from .._estimator.draws import Draws
+from .._report.digits import percent_text
 from .._rules.base import Goal, Verdict
 from .._sampling.command import CommandFailed
 from .._sampling.forms import Form
 from .._sampling.layout import Layout
-from .._sampling.reach import Reach
 from .._sampling.repeats import batches_repeat, values_repeat
 from .._sampling.task import Failure
-from .record import Record
 
 USE_RNG = "Draw from the generator that is passed in, as in `def sampler(rng): return rng.random()`, f(rng)"
 _SEEDS_ITSELF = "as happens when a sampler sets its own fixed seed inside each call"
@@ -49,7 +49,7 @@ def on_carried_state(description: str) -> str:
 
 
 def on_randomness(
-    record: Record, first: Draws, verdict: Verdict, reach: Reach, form: Form
+    record: Record, first: Draws, verdict: Verdict, reach: Reachable, form: Form
 ) -> tuple[list[str], list[str]]:
     """Return notes, and the doubts that void the guarantee."""
     notes, doubts = [], []

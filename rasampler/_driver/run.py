@@ -7,24 +7,24 @@ import time
 from dataclasses import dataclass, replace
 from typing import Any
 
+from .._audit.fingerprints import parameters_of, surroundings_of
+from .._audit.held_state import HeldState
+from .._audit.reachable import Reachable, reachable_from
+from .._checkpoint.file import CheckpointFile
+from .._checkpoint.record import Record
 from .._errors import CheckpointError, SamplerError
-from .._result import Result, Status, result_from
+from .._report.result import Result, Status, result_from
 from .._rules.base import Goal, NegativeMeanError
 from .._rules.choice import family, rule_for
 from .._sampling.command import Command
-from .._sampling.crew import Cargo
-from .._sampling.fingerprints import parameters_of, surroundings_of
 from .._sampling.forms import Form
-from .._sampling.hazards import Hazards
 from .._sampling.layout import Layout
-from .._sampling.reach import Reach, reach_of
-from .._sampling.seeds import MOST_CALL_SEEDS, gamma_variate
+from .._sampling.seeds import MOST_CALL_SEEDS, side_stream
 from .._sampling.task import Failure, Outcome, Source, Task
 from .._sampling.values import Support
+from .._workers.dispatcher import Cargo
 from . import identity, recount, remarks
-from .record import Record
 from .schedule import Schedule, Workforce
-from .storage import CheckpointFile
 
 _SAVE_SECONDS = 1.0
 _FAILURE_PATIENCE = 2.0  # for earlier draws, so that the first failure is the one reported
@@ -41,7 +41,7 @@ class Request:
 
     def __post_init__(self) -> None:
         # Building a rule refuses a goal that is out of reach, before any file is touched.
-        least = rule_for(self.goal, float).wanted()
+        least = rule_for(self.goal, functools.partial(side_stream, 0)).wanted()
         if self.form.takes("seed") and self.layout.call_number(max(least - 1, 0)) >= MOST_CALL_SEEDS:
             raise ValueError(
                 f"The run needs {least:,} draws, but there are only 2**31 − 1 seeds to give its calls. "
@@ -62,15 +62,15 @@ class Run:
         self._origin: str | None = None
         self._unsaved, self._save_due = False, time.monotonic() + _SAVE_SECONDS
 
-        reach = reach_of(request.form.function)
-        hazards = Hazards(reach)
-        self._carried_at_start = hazards.snapshot()
+        reach = reachable_from(request.form.function)
+        held_state = HeldState(reach)
+        self._carried_at_start = held_state.snapshot()
         self.record = Record(seed, request.layout, request.support.log, family(request.goal), key)
         if file is not None:
             self._open(file, seed_given, reach)
         record = self.record
-        self.cargo = Cargo(Source(request.form, record.seed, request.layout, request.support), reach, hazards)
-        self.rule = rule_for(request.goal, functools.partial(gamma_variate, record.seed), record.state)
+        self.cargo = Cargo(Source(request.form, record.seed, request.layout, request.support), reach, held_state)
+        self.rule = rule_for(request.goal, functools.partial(side_stream, record.seed), record.state)
         record.state = self.rule.state
         on_used = None if file is None else functools.partial(recount.extend, record.prefixes)
         self.schedule = Schedule(self.rule, request.layout, request.goal.max_draws, record.ahead, on_used)
@@ -132,7 +132,7 @@ class Run:
         self.ended = time.perf_counter()
         if self.file is not None and self._unsaved:
             # What changed while the sampler ran, such as a counter or a cache, does not identify it.
-            record, reach = self.record, reach_of(self.request.form.function)
+            record, reach = self.record, reachable_from(self.request.form.function)
             record.parameters = dict(sorted(record.parameters.items() & parameters_of(reach).items()))
             record.surroundings = sorted({*record.surroundings} & {*surroundings_of(reach)})
         self._save()
@@ -163,10 +163,10 @@ class Run:
             verdict, notes=(*verdict.notes, *shortfall, *self.notes, *notes), doubts=(*verdict.doubts, *doubts)
         )
         elapsed = (self.ended or time.perf_counter()) - self.began
-        result = result_from(verdict, self.rule.history, request.goal.method, seed, elapsed, status)
+        result = result_from(verdict, self.rule.history, request.goal, seed, elapsed, status)
         return result, [*verdict.doubts, *shortfall]
 
-    def _open(self, file: CheckpointFile, seed_given: bool, reach: Reach) -> None:
+    def _open(self, file: CheckpointFile, seed_given: bool, reach: Reachable) -> None:
         fresh, stored = self.record, file.load()
         fresh.parameters, fresh.surroundings = parameters_of(reach), surroundings_of(reach)
         file.check_writable()
@@ -207,7 +207,7 @@ class Run:
         self.keep_here(remarks.on_carried_state(str(outcome.carried)))
         if self.file is None or self._origin is not None:
             return
-        self._origin = self.cargo.hazards.origin(self._carried_at_start, generators_only=outcome.seeded)
+        self._origin = self.cargo.held_state.origin(self._carried_at_start, generators_only=outcome.seeded)
         if self._origin in self.record.origins:
             raise CheckpointError(
                 f"The checkpoint {self.file.path} holds draws from {outcome.carried}, which has begun again from "

@@ -6,13 +6,13 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from .._checkpoint.record import WaitingDraws
 from .._estimator.draws import Draws
 from .._estimator.summary import BLOCK
 from .._estimator.tally import Piece
 from .._rules.base import MOST_DRAWS, Rule
 from .._sampling.layout import Layout
 from .._sampling.task import Failure, Outcome, Task
-from .record import Stretch
 
 _RUN_AHEAD = 0.07  # of the draws so far, for a rule that does not know where it will stop
 LARGEST_RAW_TASK = 8 * BLOCK
@@ -42,7 +42,7 @@ class Schedule:
         rule: Rule,
         layout: Layout,
         max_draws: int | None,
-        ahead: list[Stretch],
+        ahead: list[WaitingDraws],
         on_used: Callable[[Piece], None] | None,
     ) -> None:
         self.rule, self.layout, self._on_used = rule, layout, on_used
@@ -70,7 +70,7 @@ class Schedule:
         if wanted <= rule.n or start >= min(failed, default=self.max_draws) or (start > rule.n and self._is_full()):
             return None
 
-        open_ended = summaries_from is None
+        open_ended = rule.open_ended
         horizon = max(wanted, int(rule.n * (1 + _RUN_AHEAD))) if open_ended and workers else wanted
         if start >= horizon:
             if not open_ended or sum(first >= horizon for first in claimed) >= workers:
@@ -127,10 +127,10 @@ class Schedule:
         failed = [o for o in self.held.values() if o.failure and o.stop < self.rule.wanted()]
         return min(failed, key=lambda outcome: outcome.stop).failure if failed else None
 
-    def worth_saving(self) -> list[Stretch]:
+    def worth_saving(self) -> list[WaitingDraws]:
         held = [outcome for outcome in self.held.values() if outcome.pieces]
         cheap_but_bulky = self._raw_ahead() > BLOCK and sum(outcome.seconds for outcome in held) < 2
-        return [] if self.rule.complete or cheap_but_bulky else [Stretch(o.start, o.pieces) for o in held]
+        return [] if self.rule.complete or cheap_but_bulky else [WaitingDraws(o.start, o.pieces) for o in held]
 
     def _length(self, force: Workforce, remaining: int, raw: bool) -> int:
         if self.seconds_per_draw is None:

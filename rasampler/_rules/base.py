@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
+
+import numpy as np
 
 from .._estimator.draws import Draws, Scaled
 from .._estimator.tally import Piece
 
 MOST_DRAWS = 2**63 - 1
+# Opens, from its start, the stream of the run's seed that has this name. No draw uses it.
+SideStreams = Callable[[str], np.random.Generator]
 
 
 @dataclass(frozen=True)
 class Goal:
     method: str
-    eps: float
+    eps: float  # 0 if only atol was given
     delta: float
     c: float | None = None
     upper: Scaled | None = None
@@ -23,6 +28,11 @@ class Goal:
     max_draws: int | None = None
     timed: bool = False
     zero_limit: int = 10**8
+    atol: float = 0.0
+    lower: Scaled | None = None
+    sd: float | None = None
+    kurtosis: float | None = None
+    threshold: Scaled | None = None
 
     @property
     def budgeted(self) -> bool:
@@ -67,6 +77,7 @@ class Verdict:
     proven: bool = True
     notes: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()  # the ways in which the draws contradict an assumption
+    decided: bool = False  # the threshold ended the run, short of its tolerance
 
 
 class NegativeMeanError(ValueError):
@@ -86,6 +97,13 @@ class Rule(Protocol):
 
     @property
     def only_zeros(self) -> bool: ...
+
+    @property
+    def open_ended(self) -> bool:
+        """Whether the draws decide where the rule stops, so that `wanted` will grow."""
+
+    def is_stuck_near_zero(self) -> bool:
+        """Tell, quickly, whether a run with eps alone is far along and still cannot tell its mean from 0."""
 
     def wanted(self) -> int:
         """Return the index up to which draws are sure to be used. It is at most n once the rule stops."""

@@ -5,7 +5,6 @@ from __future__ import annotations
 import bisect
 import functools
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,8 +12,8 @@ import numpy as np
 from .._estimator.draws import Draws
 from .._estimator.search import narrow
 from .._estimator.tally import PREFIX, Piece
-from . import findings
-from .base import Goal, Point, Verdict, point_within
+from . import messages
+from .base import Goal, Point, SideStreams, Verdict, point_within
 
 _INTERVAL_SHARE = 0.1  # of delta, for the interval of a run that a budget ends
 
@@ -73,10 +72,8 @@ class BernoulliState:
 
 
 class BernoulliRule:
-    """`gamma(r)` draws from Gamma(r, 1), independently of the sampler's draws."""
-
-    def __init__(self, goal: Goal, gamma: Callable[[int], float], state: BernoulliState | None = None) -> None:
-        self.goal, self.gamma = goal, gamma
+    def __init__(self, goal: Goal, streams: SideStreams, state: BernoulliState | None = None) -> None:
+        self.goal, self.streams = goal, streams
         self.state = state = BernoulliState() if state is None else state
         self.interval_delta = goal.delta * (_INTERVAL_SHARE if goal.budgeted else 1)
         scheme_delta = goal.delta * (1 - _INTERVAL_SHARE * goal.budgeted)
@@ -103,6 +100,13 @@ class BernoulliRule:
     @property
     def only_zeros(self) -> bool:
         return self.n > 0 and not self.state.successes
+
+    @property
+    def open_ended(self) -> bool:
+        return True
+
+    def is_stuck_near_zero(self) -> bool:
+        return False
 
     def wanted(self) -> int:
         # Asking in steps of 2% keeps a rare event from coming in pieces as small as its missing successes.
@@ -144,12 +148,14 @@ class BernoulliRule:
         successes, n = self.stop if self.stop[1] else (self.state.successes, self.n)
         seen = math.sqrt((n - successes) / successes * n / (n - 1)) if successes and n > 1 else math.nan
         if self.complete:
-            estimate = successes / n if self.by_interval else min((successes - 1) / self.gamma(n), 1.0)
+            estimate = (
+                successes / n if self.by_interval else min((successes - 1) / float(self.streams("gamma").gamma(n)), 1.0)
+            )
             return Verdict(point_within(n, estimate, goal.eps, 0), goal.eps, goal.delta, seen)
         point = self.point()
         # With no budget the scheme had all of delta, and the interval's misses come on top.
         delta = goal.delta if goal.budgeted else min(2 * goal.delta, 1.0)
-        notes = (findings.zeros_note(n, goal),) if self.only_zeros else ()
+        notes = (messages.zeros_note(n, goal),) if self.only_zeros else ()
         return Verdict(point, max(point.relative_error(), goal.eps), delta, seen, not notes, notes)
 
     def _interval_suffices(self) -> bool:

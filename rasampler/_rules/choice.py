@@ -2,30 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
-from .base import Goal, Rule
+from .base import Goal, Rule, SideStreams
 from .fixed import FixedRule
 from .sizes import FIXED_METHODS
 
 METHODS = (*FIXED_METHODS, "sequential", "bernoulli")
 
 
-def rule_for(goal: Goal, gamma: Callable[[int], float], state: Any = None) -> Rule:
+def rule_for(goal: Goal, streams: SideStreams, state: Any = None) -> Rule:
     # The open-ended rules load on first use, to keep `import rasampler` quick.
     if goal.estimate_c:
         from .pilot import PilotRule
 
-        return PilotRule(goal, state)
+        return PilotRule(goal, streams, state)
     if goal.method == "bernoulli":
         from .bernoulli import BernoulliRule
 
-        return BernoulliRule(goal, gamma, state)
+        return BernoulliRule(goal, streams, state)
     if goal.method == "sequential":
         from .sequential import SequentialRule
 
-        return SequentialRule(goal, state)
+        return SequentialRule(goal, streams, state)
     return FixedRule(goal, state)
 
 

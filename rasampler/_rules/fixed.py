@@ -9,7 +9,7 @@ from .._estimator.draws import Draws
 from .._estimator.spread import observed_c
 from .._estimator.summary import Summary
 from .._estimator.tally import PREFIX, Piece, Tally
-from . import findings, sizes
+from . import messages, sizes
 from .base import Goal, Point, Verdict, point_within
 
 
@@ -37,6 +37,13 @@ class FixedRule:
     def only_zeros(self) -> bool:
         return self.state.count > 0 and not any(self.state.summary().extent())
 
+    @property
+    def open_ended(self) -> bool:
+        return False
+
+    def is_stuck_near_zero(self) -> bool:
+        return False
+
     def wanted(self) -> int:
         return self.state.start + self.size
 
@@ -63,26 +70,26 @@ class FixedRule:
 
     def verdict_on(self, summary: Summary) -> Verdict:
         whole, goal = summary.whole(), self.goal
-        finished, doubts = len(summary) >= self.size, findings.c_doubts(summary, whole, goal)
+        finished, doubts = len(summary) >= self.size, messages.c_doubts(summary, whole, goal)
         # A few draws can miss the rare large value that makes the mean positive.
         if doubts or (finished and self.eps < 1):
-            findings.refuse_negative_mean(whole, summary.exponent)
+            messages.refuse_negative_mean(whole, summary.exponent)
         point, flaw = self._point(summary)
         eps = max(self.eps, goal.eps) if finished and point.estimate > 0 else point.relative_error()
         if finished and point.estimate > 0:
             point = point_within(point.n, point.estimate, eps, point.exponent)
 
         if len(summary) and whole.low == whole.high == 0:
-            note = (findings.zeros_note(len(summary), goal),)
+            note = (messages.zeros_note(len(summary), goal),)
             if finished or doubts:
                 return Verdict(point, eps, goal.delta, math.nan, doubts=note)
             return Verdict(point, eps, goal.delta, math.nan, proven=False, notes=note)
         if flaw is psi.Flaw.HARMLESS:
-            return Verdict(point, eps, goal.delta, observed_c(whole), notes=(findings.FLAWS[flaw],), doubts=doubts)
+            return Verdict(point, eps, goal.delta, observed_c(whole), notes=(messages.FLAWS[flaw],), doubts=doubts)
         # Before the end the interval stands by itself, whatever is wrong with the root.
         if finished and self.eps < 1:
             if flaw is not None:
-                doubts += (findings.FLAWS[flaw],)
+                doubts += (messages.FLAWS[flaw],)
             elif not point.estimate > 0:
                 doubts += (f"So few draws were above 0 that the estimate is not, which contradicts c={self.c:g}.",)
         return Verdict(point, eps, goal.delta, observed_c(whole), doubts=doubts)

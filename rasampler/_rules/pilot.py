@@ -10,8 +10,8 @@ import numpy as np
 from .._estimator.draws import Draws
 from .._estimator.spread import observed_c
 from .._estimator.tally import Piece, Tally
-from . import findings, sizes
-from .base import Goal, Point, Verdict
+from . import messages, sizes
+from .base import Goal, Point, SideStreams, Verdict
 from .fixed import FixedRule
 from .sequential import SequentialRule, SequentialState
 
@@ -30,8 +30,8 @@ class PilotState:
 
 
 class PilotRule:
-    def __init__(self, goal: Goal, state: PilotState | None = None) -> None:
-        self.goal = goal
+    def __init__(self, goal: Goal, streams: SideStreams, state: PilotState | None = None) -> None:
+        self.goal, self.streams = goal, streams
         self.state = PilotState() if state is None else state
         self.main: FixedRule | SequentialRule | None = None
         if goal.method != "sequential":
@@ -52,6 +52,13 @@ class PilotRule:
     @property
     def only_zeros(self) -> bool:
         return self.n > 0 and not self.state.nonzero
+
+    @property
+    def open_ended(self) -> bool:
+        return self.main is None or self.main.open_ended
+
+    def is_stuck_near_zero(self) -> bool:
+        return False
 
     def wanted(self) -> int:
         if self.main:
@@ -106,7 +113,7 @@ class PilotRule:
             )
             return replace(verdict, proven=False, notes=(note, *verdict.notes))
         note = "Not guaranteed: the run ended before the pilot that estimates c had led to any fresh draw."
-        notes = (note, findings.zeros_note(self.n, self.goal)) if self.only_zeros else (note,)
+        notes = (note, messages.zeros_note(self.n, self.goal)) if self.only_zeros else (note,)
         return Verdict(self.point(), math.inf, self.goal.delta, _observed_c(state.pilot), False, notes)
 
     def _least_c(self) -> float:
@@ -120,7 +127,7 @@ class PilotRule:
 
     def _start_main(self) -> None:
         goal, state = replace(self.goal, c=max(self.state.c, self._least_c())), self.state.main
-        self.main = FixedRule(goal, state) if isinstance(state, Tally) else SequentialRule(goal, state)
+        self.main = FixedRule(goal, state) if isinstance(state, Tally) else SequentialRule(goal, self.streams, state)
 
     def _revise_c(self) -> None:
         assert self.main is not None and self.main.goal.c is not None
@@ -132,5 +139,5 @@ class PilotRule:
 def _observed_c(tally: Tally) -> float:
     summary = tally.summary()
     whole = summary.whole()
-    findings.refuse_negative_mean(whole, summary.exponent)
+    messages.refuse_negative_mean(whole, summary.exponent)
     return observed_c(whole)

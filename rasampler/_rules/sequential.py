@@ -10,8 +10,8 @@ from .._estimator.histogram import histogram_of
 from .._estimator.spread import observed_c
 from .._estimator.summary import BLOCK
 from .._estimator.tally import Piece, Tally
-from . import findings
-from .base import MOST_DRAWS, Goal, Point, Verdict, point_within
+from . import messages
+from .base import MOST_DRAWS, Goal, Point, SideStreams, Verdict, point_within
 from .book import FALLBACK_SHARE, Book, Round, next_round, points_after
 from .fixed import FixedRule
 
@@ -30,8 +30,8 @@ class SequentialState:
 
 
 class SequentialRule:
-    def __init__(self, goal: Goal, state: SequentialState | None = None) -> None:
-        self.goal = goal
+    def __init__(self, goal: Goal, streams: SideStreams, state: SequentialState | None = None) -> None:
+        self.goal, self.streams = goal, streams
         self.state = SequentialState() if state is None else state
         self.fallback: FixedRule | None = None
         if goal.c is not None:
@@ -59,6 +59,13 @@ class SequentialRule:
     @property
     def only_zeros(self) -> bool:
         return self.state.tally.count > 0 and not self.state.seen_nonzero
+
+    @property
+    def open_ended(self) -> bool:
+        return True
+
+    def is_stuck_near_zero(self) -> bool:
+        return False
 
     def wanted(self) -> int:
         if self.state.certified:
@@ -109,8 +116,8 @@ class SequentialRule:
         eps = goal.eps if certified else max(point.relative_error(), goal.eps)
         summary = self.state.tally.summary()
         whole = summary.whole()
-        doubts = findings.c_doubts(summary, whole, goal)
-        notes = (findings.zeros_note(book.n, goal),) if self.only_zeros else ()
+        doubts = messages.c_doubts(summary, whole, goal)
+        notes = (messages.zeros_note(book.n, goal),) if self.only_zeros else ()
         return Verdict(point, eps, goal.delta, observed_c(whole), not notes, notes, doubts)
 
     def _limit(self) -> int:

@@ -1,1 +1,1 @@
-"""Turns a sampler of any form into seeded streams of draws, and runs them here or on workers."""
+"""Sampler forms, random streams, and the draws of one task."""

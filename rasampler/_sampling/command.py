@@ -16,8 +16,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import IO
 
-from . import reaper
-from .cancelling import Cancelled, is_cancelled
+from . import child_processes
+from .call_context import Cancelled, is_cancelled, thread_limits
 
 _TAIL = 65536
 # Fortran writes 1.0D+03, and drops the letter from an exponent of three digits.
@@ -92,10 +92,15 @@ def _only_here(program: str) -> bool:
 
 def _execute(args: list[str], output: IO[bytes], errors: IO[bytes]) -> int:
     child = subprocess.Popen(
-        args, stdin=subprocess.DEVNULL, stdout=output, stderr=errors, start_new_session=reaper.HAS_GROUPS
+        args,
+        env={**os.environ, **(thread_limits.get() or {})},
+        stdin=subprocess.DEVNULL,
+        stdout=output,
+        stderr=errors,
+        start_new_session=child_processes.HAS_GROUPS,
     )
     try:
-        reaper.adopt(child)
+        child_processes.adopt(child)
         # Popen.wait with a timeout polls, and would be up to 50 ms late for every draw.
         waiter = threading.Thread(target=child.wait, daemon=True)
         waiter.start()
@@ -105,7 +110,7 @@ def _execute(args: list[str], output: IO[bytes], errors: IO[bytes]) -> int:
             waiter.join(0.05)
         return child.wait()
     finally:
-        reaper.end(child)
+        child_processes.end(child)
 
 
 def _tail(file: IO[bytes], length: int) -> str:

@@ -19,7 +19,7 @@ _MACHINERY = sys.stdlib_module_names | {
     *("_pydevd_bundle", "_pydev_bundle", "joblib", "dask", "distributed", "tqdm", "execnet", "pytest_timeout"),
     "decorator",
 }
-_IDLE_MODULES = {f"rasampler._sampling.{name}" for name in ("worker", "pool", "dask_pool", "crew")}
+_IDLE_PACKAGE = "rasampler._workers."
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def other_threads_may_draw() -> bool:
         frame: FrameType | None = None if ident == threading.get_ident() else top
         while frame is not None:
             module = str(frame.f_globals.get("__name__"))
-            if module not in _IDLE_MODULES and module.partition(".")[0] not in _MACHINERY:
+            if not module.startswith(_IDLE_PACKAGE) and module.partition(".")[0] not in _MACHINERY:
                 return True
             frame = frame.f_back
     return False

@@ -15,20 +15,20 @@ _BEYOND_CHANCE = 30.0  # nats
 
 
 @dataclass(frozen=True)
-class BatchMark:
+class BatchDigest:
     number: int
     digest: str
     surprise: float  # −ln of the chance that these values, shuffled, come in this order
 
 
-def mark_of(number: int, batch: Draws) -> BatchMark:
+def mark_of(number: int, batch: Draws) -> BatchDigest:
     values = batch.values
     counts = collections.Counter(values[:4096].tolist())
     surprise = math.lgamma(counts.total() + 1) - sum(math.lgamma(n + 1) for n in counts.values() if n > 1)
-    return BatchMark(number, hashlib.sha256(values[:4096].tobytes()).hexdigest()[:24], surprise)
+    return BatchDigest(number, hashlib.sha256(values[:4096].tobytes()).hexdigest()[:24], surprise)
 
 
-def batches_repeat(marks: list[BatchMark]) -> bool:
+def batches_repeat(marks: list[BatchDigest]) -> bool:
     groups = collections.Counter((mark.digest, mark.surprise) for mark in marks)
     return any((count - 1) * surprise > _BEYOND_CHANCE for (_, surprise), count in groups.items())
 

@@ -39,9 +39,9 @@ def seed_for_key(seed: int, key: str) -> int:
     return int.from_bytes(_digest(seed, f"key:{key}")[:16], "little")
 
 
-def gamma_variate(seed: int, shape: int) -> float:
-    """Draw from Gamma(shape, 1), on a stream that no draw uses."""
-    return float(np.random.default_rng(int.from_bytes(_digest(seed, "gamma"), "little")).gamma(shape))
+def side_stream(seed: int, purpose: str) -> np.random.Generator:
+    """Open, from its start, a stream of the seed that no draw uses."""
+    return np.random.default_rng(int.from_bytes(_digest(seed, purpose), "little"))
 
 
 class _StreamSeed(ISpawnableSeedSequence):

@@ -9,24 +9,31 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from .._estimator.draws import Draws, Scaled, joined
 from .._estimator.summary import BLOCK, summarise_block
 from .._estimator.tally import Piece
-from .cancelling import Cancelled, is_cancelled
+from .call_context import Cancelled, is_cancelled
 from .forms import Form
 from .global_state import GlobalState
-from .hazards import Hazards
 from .layout import Layout
-from .repeats import BatchMark, mark_of
+from .repeats import BatchDigest, mark_of
 from .seeds import Streams
 from .values import BadDraw, Support, as_batch, as_scaled
 
 _FIT_A_FLOAT = frozenset({bool, np.float64, np.float32, np.bool_, np.int64, np.int32})
 _MARKED_BATCHES = 16
+
+
+class StateWatch(Protocol):
+    """Tells whether a task drew from random state that the sampler holds."""
+
+    def snapshot(self) -> Any: ...
+
+    def used_since(self, snapshot: Any, *, used_globals: bool) -> str | None: ...
 
 
 @dataclass(frozen=True)
@@ -52,7 +59,7 @@ class Task:
 
 
 @dataclass(frozen=True)
-class Witness:
+class StoredDraw:
     index: int
     value: Scaled
 
@@ -73,8 +80,8 @@ class Outcome:
     failure: Failure | None = None  # at `stop`
     interrupted: bool = False
     redrawn: bool = False  # a worker was lost, and these draws may have been under way on it
-    witnesses: list[Witness] = field(default_factory=list)
-    marks: list[BatchMark] = field(default_factory=list)
+    witnesses: list[StoredDraw] = field(default_factory=list)
+    marks: list[BatchDigest] = field(default_factory=list)
     used_rng: bool = False
     seeded: bool = False  # the draws used randomness that came from the seed
     unseeded_globals: bool = False  # they used np.random or random while it could not be seeded
@@ -128,10 +135,10 @@ class _Collector:
             self.raw = []
 
 
-def _witnesses(draws: Draws, start: int) -> list[Witness]:
+def _witnesses(draws: Draws, start: int) -> list[StoredDraw]:
     values = draws.on_one_scale()[0]
     places = {0, int(values.argmax()), int(values.argmin())}
-    return [Witness(start + place, draws.at(place)) for place in sorted(places)]
+    return [StoredDraw(start + place, draws.at(place)) for place in sorted(places)]
 
 
 class _Drawing:
@@ -259,14 +266,14 @@ def _by_keyword(function: Callable[..., Any], name: str, rng: np.random.Generato
 def run_task(
     source: Source,
     task: Task,
-    hazards: Hazards,
+    held_state: StateWatch,
     *,
     own_globals: bool,
     halted: Callable[[], bool] | None = None,
     interruptible: Callable[[], contextlib.AbstractContextManager[None]] = contextlib.nullcontext,
 ) -> Outcome:
     """Make the draws, up to the first that fails. With `own_globals`, seed np.random and random too."""
-    began, carried = time.perf_counter(), hazards.snapshot()
+    began, carried = time.perf_counter(), held_state.snapshot()
     drawing = _Drawing(source, task, own_globals, halted)
     collector, outcome = drawing.collector, drawing.collector.outcome
     globals_before = GlobalState.now() if own_globals else None
@@ -301,6 +308,6 @@ def run_task(
     outcome.used_rng, used_globals = drawing.used_rng, drawing.used_globals
     outcome.seeded = outcome.used_rng or source.form.takes("seed") or (used_globals and own_globals)
     outcome.unseeded_globals = used_globals and not own_globals
-    outcome.carried = hazards.used_since(carried, used_globals=used_globals)
+    outcome.carried = held_state.used_since(carried, used_globals=used_globals)
     outcome.seconds = time.perf_counter() - began
     return outcome

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import whole_number
+from .._api.arguments import whole_number
 from .._estimator.draws import Ints
 
 MOST_VARIABLES = 10**15

@@ -10,7 +10,7 @@ from fractions import Fraction
 import numpy as np
 
 from .._estimator.draws import Ints
-from .._text import chunks_of_lines, unpacked
+from .._files.text import chunks_of_lines, unpacked
 from ._formula import MOST_VARIABLES, Formula, as_weight
 
 _NUMERIC = b"0123456789+- \t\n\r\f\v"

@@ -1,0 +1,117 @@
+"""Checks of the public arguments. Each error names the value and the remedy."""
+
+from __future__ import annotations
+
+import datetime
+import math
+import numbers
+import os
+import reprlib
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._estimator.draws import Scaled
+from .._rules.base import MOST_DRAWS
+from .._sampling.forms import Form
+from .._sampling.layout import Layout
+from .._sampling.values import BadDraw, as_scaled
+
+_LARGEST_BATCH = 2**30
+
+
+def real_number(name: str, value: Any) -> Scaled:
+    try:
+        if not isinstance(value, (bool, np.bool_)):
+            return as_scaled(value)
+    except BadDraw:
+        pass
+    raise TypeError(f"{name} must be a real number, not {reprlib.repr(value)}.")
+
+
+def probability(name: str, value: Any) -> float:
+    number = float(real_number(name, value))
+    if 0 < number < 1:
+        return number
+    hint = f" For {number:g}%, write {name}={number / 100:g}." if 1 <= number < 100 else ""
+    raise ValueError(f"{name} must lie strictly between 0 and 1, but it is {number:g}.{hint}")
+
+
+def positive(name: str, value: Any) -> float:
+    number = float(real_number(name, value))
+    if not 0 < number < math.inf:
+        raise ValueError(f"{name} must be a finite number above 0, but it is {number:g}.")
+    return number
+
+
+def spread(c: Any) -> float:
+    # A larger c is just as true, and keeps 1/c² within the range of a float.
+    return max(positive("c", c), 1e-100)
+
+
+def whole_number(name: str, value: Any, least: int, most: int = MOST_DRAWS) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a whole number, not {reprlib.repr(value)}.")
+    number: Any = value
+    if not least <= number <= most or number != int(number):
+        raise ValueError(f"{name} must be a whole number from {least} to {most:,}, but it is {reprlib.repr(value)}.")
+    return int(number)
+
+
+def flag(name: str, value: Any, *, optional: bool = False) -> Any:
+    if optional and value is None:
+        return None
+    if not isinstance(value, (bool, np.bool_)):
+        raise TypeError(f"{name} must be True or False{', or None' if optional else ''}, not {reprlib.repr(value)}.")
+    return bool(value)
+
+
+def one_of(name: str, value: Any, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {reprlib.repr(value)}.")
+    return value
+
+
+def jobs(n_jobs: Any) -> int | str | None:
+    if n_jobs is None or (isinstance(n_jobs, str) and n_jobs == "auto"):
+        return n_jobs
+    problem = f'n_jobs must be "auto", None, a number of workers or -1 for all cores, not {n_jobs!r}.'
+    if isinstance(n_jobs, str) or (isinstance(n_jobs, numbers.Integral) and n_jobs == 0):
+        raise ValueError(problem)
+    if isinstance(n_jobs, bool) or not isinstance(n_jobs, numbers.Integral):
+        raise TypeError(problem)
+    return int(n_jobs)
+
+
+def seconds(max_time: Any) -> float | None:
+    if isinstance(max_time, datetime.timedelta):
+        max_time = max_time.total_seconds()
+    return None if max_time is None else positive("max_time", max_time)
+
+
+def checkpoint_path(checkpoint: Any, key: Any) -> Path | None:
+    if key is not None and not isinstance(key, str):
+        raise TypeError(f'checkpoint_key must be a string, such as "v2", not {reprlib.repr(key)}.')
+    if checkpoint is None:
+        if key is not None:
+            raise ValueError(f"checkpoint_key={key!r} has no use without checkpoint. Give a path, or no key.")
+        return None
+    if not isinstance(checkpoint, (str, os.PathLike)):
+        raise TypeError(f"checkpoint must be a path, not {reprlib.repr(checkpoint)}.")
+    if not os.fspath(checkpoint):
+        raise ValueError("checkpoint is an empty string. Give a path, or None.")
+    return Path(os.path.realpath(Path(checkpoint).expanduser()))
+
+
+def layout_for(form: Form, batch_size: Any) -> Layout:
+    if batch_size is None:
+        return Layout(form.takes("size"))
+    size = whole_number("batch_size", batch_size, 1, _LARGEST_BATCH)
+    if not form.takes("size"):
+        raise ValueError(
+            f"batch_size={size} is for a vectorised sampler, f(rng, size), and this one makes one draw per "
+            f"call. Leave it out: such draws are grouped into tasks by their timing."
+        )
+    return Layout(True, size)

@@ -1,0 +1,98 @@
+"""The public functions that make no draws."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+from .._estimator.crossings import downward_crossings
+from .._estimator.score import Score
+from .._estimator.solvers import SOLVERS, root, root_between
+from .._estimator.summary import BLOCK, body_of, exact_summary
+from .._report.result import Result, result_from, warn
+from .._rules import messages, sizes
+from .._rules.base import Goal
+from .._rules.fixed import FixedRule
+from .._sampling.values import checked_values, plain_floats
+from . import arguments as check
+
+
+def required_draws(eps: float, delta: float, c: float, *, method: str = "psi") -> int:
+    """Return how many draws "psi", "catoni-giulini" or "mean" makes.
+
+    Examples
+    --------
+    >>> required_draws(0.05, 0.05, 1.0)
+    2966
+    """
+    method = check.one_of("The method of a run whose size is known beforehand", method, sizes.FIXED_METHODS)
+    return sizes.draws_needed(method, check.probability("eps", eps), check.probability("delta", delta), check.spread(c))
+
+
+def psi_estimate(values: Iterable[Any], lam: float, *, solver: str = "auto") -> float:
+    """Return the m at which Σ d(lam·(x/m − 1)) falls through zero: near the mean for a small `lam`.
+
+    Parameters
+    ----------
+    values
+        Finite numbers. If negative ones give several such m, the largest is returned with a warning.
+    lam
+        From 1e-100 to 1e100. As it grows, the estimate moves towards the median.
+    solver
+        "auto" (the fastest), "bisection" or "exact" (a cubic).
+
+    Examples
+    --------
+    >>> round(psi_estimate([1, 2, 3, 1000], 1.0), 3)
+    2.834
+    """
+    solve = SOLVERS[check.one_of("solver", solver, SOLVERS)]
+    lam = check.positive("lam", lam)
+    if not 1e-100 <= lam <= 1e100:
+        raise ValueError(f"lam must lie between 1e-100 and 1e100, but it is {lam:g}.")
+    score = Score(plain_floats(checked_values(values)), lam)
+    if score.kept.min() >= 0:
+        return root(score, solve)
+    crossings = downward_crossings(score)
+    if not crossings.brackets:
+        if (mean := body_of(score.kept).mean) < 0:
+            raise ValueError(f"The mean of values is negative ({mean:.3g}), so they have no Ψ-estimate. Negate them.")
+        return 0.0
+    if len(crossings.brackets) > 1:
+        warn([f"Negative values give the score {len(crossings.brackets)} roots. This is the largest."])
+    return root_between(score, *crossings.brackets[-1], solve)
+
+
+def from_draws(values: Iterable[Any], delta: float, c: float, *, log: bool = False) -> Result:
+    """Estimate the mean from draws that exist already, at the smallest eps that their number buys.
+
+    The draws must be independent, and their number must not have been chosen by looking at them.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> draws = np.random.default_rng(1).exponential(2.0, 2966)
+    >>> round(from_draws(draws, 0.05, 1.0).eps, 3)
+    0.05
+    """
+    began = time.perf_counter()
+    delta, c = check.probability("delta", delta), check.spread(c)
+    draws = checked_values(values, log=check.flag("log", log))
+    n = len(draws)
+    # Asking for more than the draws buy, with them as the budget, tunes the rule to their number.
+    bought, cheapest = sizes.eps_bought("psi", n, delta, c), sizes.cheapest_eps(c)
+    rule = FixedRule(Goal("psi", min(bought, cheapest) / 2, delta, c, max_draws=n))
+    for start in range(0, n, BLOCK):
+        rule.tell(draws[start : start + BLOCK].copy())
+    verdict = rule.verdict()
+    if set(verdict.doubts) & set(messages.FLAWS.values()) and n >= BLOCK:
+        verdict = rule.verdict_on(exact_summary(draws))
+    if verdict.eps == bought == math.inf:
+        needed = sizes.draws_needed("psi", cheapest, delta, c)
+        note = f"{n:,} draws prove no relative error at delta={delta:g} and c={c:g}: that takes at least {needed:,}."
+        verdict = replace(verdict, notes=(*verdict.notes, note))
+    warn(verdict.doubts)
+    return result_from(verdict, rule.history, rule.goal, None, time.perf_counter() - began, "complete")

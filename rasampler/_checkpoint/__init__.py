@@ -1,0 +1,1 @@
+"""The checkpoint file: its schema, its migrations, its lock and its atomic write."""

@@ -1,0 +1,177 @@
+"""The checkpoint file: read with suspicion, replaced atomically, and used by one run at a time."""
+
+from __future__ import annotations
+
+import contextlib
+import errno
+import hashlib
+import json
+import os
+import sys
+import threading
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from .._errors import CheckpointError
+from .record import Record
+
+FORMAT = 2
+_NAME = "rasampler checkpoint"
+_OPENING = f'{{"format": "{_NAME}"'.encode()
+_REMEDY = "Move it away to start afresh, or give another path."
+_guard = threading.Lock()
+_held: set[Path] = set()
+
+
+@dataclass(frozen=True)
+class CheckpointFile:
+    path: Path
+
+    def load(self) -> Record | None:
+        try:
+            if not self.path.exists():
+                return None
+            if not self.path.is_file():
+                raise CheckpointError(f"The checkpoint {self.path} is not a file. Give the path of a file.")
+            with self.path.open("rb") as file:
+                opening = file.read(4096)
+                if not opening:
+                    raise CheckpointError(f"The checkpoint {self.path} is empty. {_REMEDY}")
+                # Another program may have saved it with its keys in any order, or in UTF-16.
+                file.seek(max(file.seek(0, os.SEEK_END) - 4096, 0))
+                ends = (opening + file.read()).replace(b"\0", b"")
+                if _NAME.encode() not in ends and not _OPENING.startswith(opening):
+                    raise CheckpointError(f"{self.path} is not a rasampler checkpoint. {_REMEDY}")
+                file.seek(0)
+                return self._parse(file.read())
+        except OSError as error:
+            raise CheckpointError(f"Cannot read the checkpoint {self.path}: {error.strerror}.") from error
+
+    def save(self, record: Record) -> None:
+        from .codec import encode  # it loads every rule, which a run with no checkpoint is spared
+
+        run = json.dumps(encode(record), sort_keys=True)
+        digest = hashlib.sha256(run.encode()).hexdigest()
+        with self._writing(f'{_OPENING.decode()}, "version": {FORMAT}, "sha256": "{digest}", "run": {run}}}\n') as new:
+            os.replace(new, self.path)
+        with contextlib.suppress(OSError):  # not every system can flush a folder
+            folder = os.open(self.path.parent, os.O_RDONLY)
+            try:
+                os.fsync(folder)
+            finally:
+                os.close(folder)
+
+    def check_writable(self) -> None:
+        with self._writing("?"):
+            pass
+
+    @contextlib.contextmanager
+    def _writing(self, text: str) -> Iterator[Path]:
+        new = self.path.with_name(self.path.name + ".partial")
+        try:
+            with new.open("wb") as file:
+                file.write(text.encode())
+                file.flush()
+                os.fsync(file.fileno())
+            yield new
+        except OSError as error:
+            raise _unwritable(self.path, error) from error
+        finally:
+            with contextlib.suppress(OSError):
+                new.unlink()
+
+    def _parse(self, content: bytes) -> Record:
+        from .codec import decode
+        from .format_1 import migrated
+
+        try:
+            document = json.loads(content)
+            if document["version"] > FORMAT:
+                raise CheckpointError(
+                    f"The checkpoint {self.path} has the later format version {document['version']}, and this "
+                    f"rasampler reads up to {FORMAT}. Upgrade rasampler."
+                )
+            if hashlib.sha256(json.dumps(document["run"], sort_keys=True).encode()).hexdigest() != document["sha256"]:
+                raise ValueError("its checksum does not match")
+            record: Record = decode(migrated(document["run"]) if document["version"] == 1 else document["run"])
+        except (ValueError, KeyError, TypeError, RecursionError) as error:
+            raise CheckpointError(f"The checkpoint {self.path} is truncated or damaged ({error}). {_REMEDY}") from None
+        return record
+
+
+def _unwritable(path: Path, error: OSError) -> CheckpointError:
+    if error.errno in (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", None)):
+        remedy = "The disk or quota is full: free some space and run again. Any earlier save is intact."
+    elif error.errno == errno.ENOENT:
+        remedy = f"Create the folder {path.parent} first."
+    else:
+        remedy = "Give a path that can be written."
+    return CheckpointError(f"Cannot write the checkpoint {path}: {error.strerror}. {remedy}")
+
+
+@contextlib.contextmanager
+def exclusive_use(path: Path) -> Iterator[None]:
+    """Hold a lock of the operating system's, which ends with the process however that ends."""
+    lock = path.parent / (path.name + ".lock")
+    in_use = CheckpointError(f"The checkpoint {path} is in use by another run. Wait for it, or give another path.")
+    # A POSIX lock does not keep out the process that holds it.
+    with _guard:
+        if lock in _held:
+            raise in_use
+        _held.add(lock)
+    try:
+        try:
+            descriptor = _acquire(lock)
+        except OSError as error:
+            raise _unwritable(path, error) from error
+        if descriptor is None:
+            raise in_use
+        try:
+            yield
+        finally:
+            _release(lock, descriptor)
+    finally:
+        _held.discard(lock)
+
+
+def _acquire(lock: Path) -> int | None:
+    while True:
+        descriptor = os.open(lock, os.O_RDWR | os.O_CREAT, 0o666)
+        if not _try_lock(descriptor):
+            os.close(descriptor)
+            return None
+        # The last holder may have removed the file between our opening and our locking it.
+        with contextlib.suppress(FileNotFoundError):
+            if os.path.samestat(os.fstat(descriptor), lock.stat()):
+                return descriptor
+        os.close(descriptor)
+
+
+def _try_lock(descriptor: int) -> bool:
+    """Return False only if another process has the lock. Some file systems have no locks at all."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            # Not flock, which a forked worker would inherit and keep after this process was killed.
+            fcntl.lockf(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except ImportError:
+        pass
+    except OSError as error:
+        return error.errno not in (errno.EACCES, errno.EAGAIN)
+    return True
+
+
+def _release(lock: Path, descriptor: int) -> None:
+    # Windows cannot remove an open file. Elsewhere it must go while it is still locked.
+    if sys.platform == "win32":
+        os.close(descriptor)
+    with contextlib.suppress(OSError):
+        lock.unlink()
+    if sys.platform != "win32":
+        os.close(descriptor)

@@ -1,0 +1,1 @@
+"""Results, their text and their plots."""

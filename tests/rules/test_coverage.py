@@ -1,0 +1,162 @@
+"""The promise, on laws that sit on the assumptions. Each kind of test has a control that must fail it."""
+
+import functools
+import math
+
+import numpy as np
+import pytest
+from laws import Law, discrete, holds, keeps_promise, lognormal, many_runs, quietly, rare, two_point
+
+import rasampler
+from rasampler._estimator.betting import Bet
+from rasampler._estimator.draws import Draws, Scaled
+from rasampler._rules import bernoulli, sequential, sizes
+from rasampler._rules.base import Goal
+from rasampler._rules.choice import rule_for
+
+EPS, DELTA, RUNS = 0.2, 0.2, 150
+
+
+def sde(rng, size):
+    return (1 / 20 + math.sqrt(1 / 20) * rng.standard_normal((size, 20))).sum(axis=1)
+
+
+TIGHT = {
+    "two-point": two_point(1, 0.5),
+    "spike": two_point(1, 0.01),
+    "lognormal": lognormal(2),
+    "rare event": rare(0.02),
+    "sde": Law(sde, 1.0, 1.0),
+    "negative two-point": discrete([-1 / 3, 4], [9 / 13, 4 / 13]),
+}
+HOSTILE = {
+    "a rare value carries a third of the mean": discrete([2 / 3 / 0.99, 100 / 3], [0.99, 0.01]),
+    "mass at 0 and at the bound": rare(0.15),
+    "nearly always at the bound": rare(0.85),
+    "spike": two_point(1, 0.02),
+}
+
+
+@pytest.mark.parametrize("name", TIGHT)
+@pytest.mark.parametrize("method", ["psi", "catoni-giulini", "mean"])
+def test_fixed_size_methods(name, method):
+    law = TIGHT[name]
+    results = many_runs(RUNS if method == "psi" else 60, law.draw, EPS, DELTA, law.c, method=method)
+    assert keeps_promise((holds(result, law.mean) for result in results), DELTA)
+    assert all(result.guaranteed and result.eps == EPS for result in results)
+
+
+@pytest.mark.parametrize("name", TIGHT)
+def test_control_a_tenth_of_the_draws_breaks_the_promise(name, monkeypatch):
+    law, needed = TIGHT[name], sizes.draws_needed
+    monkeypatch.setattr(sizes, "draws_needed", lambda *args: needed(*args) // 10)
+    eps = 0.05 if name == "spike" else EPS
+    results = many_runs(RUNS, law.draw, eps, DELTA, law.c)
+    assert not keeps_promise((abs(result.estimate / law.mean - 1) <= eps for result in results), DELTA)
+
+
+@pytest.mark.parametrize("name", HOSTILE)
+@pytest.mark.parametrize("given", [("upper",), ("c",), ("c", "upper")], ids="+".join)
+def test_sequential(name, given):
+    law = HOSTILE[name]
+    results = many_runs(60, law.draw, EPS, DELTA, method="sequential", **{key: getattr(law, key) for key in given})
+    assert keeps_promise((holds(result, law.mean) for result in results), DELTA)
+    assert all(result.guaranteed and result.status == "complete" for result in results)
+
+
+def test_control_bets_that_peek_break_the_promise(monkeypatch):
+    def peeking_look(rule):
+        """Bet on each draw by itself, after seeing it, and only on the side that it favours."""
+        state = rule.state
+        mean, draws = rule._book().mean * 2.0 ** rule._book().exponent, state.rounds[-1].draws
+        high = state.tally.prefix.values[-1] > mean
+        state.rounds[-1] = sequential.Round(Bet(0.95 * high), Bet(1.0 - high), draws)
+        state.certified = rule._book().progress() >= 1
+        state.rounds.append(sequential.Round())
+        state.next_look += 1
+
+    monkeypatch.setattr(sequential.SequentialRule, "_look", peeking_look)
+    law = HOSTILE["mass at 0 and at the bound"]
+    results = many_runs(40, law.draw, EPS, DELTA, upper=1, max_draws=200)
+    assert not keeps_promise((holds(result, law.mean) for result in results), DELTA)
+
+
+@pytest.mark.parametrize("chance", [0.05, 0.4, 1.0])
+def test_bernoulli(chance):
+    results = many_runs(RUNS, rare(chance).draw, EPS, DELTA, method="bernoulli")
+    assert keeps_promise((holds(result, chance) for result in results), DELTA)
+    assert max(result.estimate for result in results) <= 1
+
+
+def test_control_bernoulli_with_a_quarter_of_its_successes_breaks_the_promise(monkeypatch):
+    needed = bernoulli.successes_needed
+    monkeypatch.setattr(bernoulli, "successes_needed", lambda *args: needed(*args) // 4)
+    results = many_runs(RUNS, rare(0.4).draw, EPS, DELTA, method="bernoulli")
+    assert not keeps_promise((holds(result, 0.4) for result in results), DELTA)
+
+
+def always_holds(goal, law, seed, shrink=1.0):
+    """Tell whether the live interval holds the mean at every look, as it must for a stop at any moment."""
+    rule, rng = rule_for(goal, lambda name: np.random.default_rng([seed, 1])), np.random.default_rng(seed)
+    while (room := rule.wanted() - rule.n) > 0:
+        rule.tell(Draws(law.draw(rng, min(room, 4 + rule.n // 3))))
+        point = rule.point()
+        low, high = (point.estimate + (end - point.estimate) * shrink for end in (point.low, min(point.high, 1e300)))
+        if not low <= law.mean / 2.0**point.exponent <= high:
+            return False
+    return True
+
+
+@pytest.mark.parametrize(
+    ("method", "law"),
+    [
+        ("psi", two_point(1, 0.5)),
+        ("psi", two_point(1, 0.02)),
+        ("psi", TIGHT["sde"]),
+        ("catoni-giulini", two_point(1, 0.5)),
+        ("mean", two_point(1, 0.5)),
+        ("sequential", rare(0.3)),
+        ("bernoulli", rare(0.3)),
+    ],
+)
+def test_the_live_interval_holds_at_every_look(method, law):
+    goal = Goal(method, EPS, DELTA, law.c, Scaled(1.0) if method == "sequential" else None)
+    trial = functools.partial(always_holds, goal, law)
+    assert keeps_promise(map(trial, range(40)), DELTA)
+    assert not keeps_promise((trial(seed, shrink=0.05) for seed in range(40)), DELTA)
+
+
+def test_stopping_by_max_draws_keeps_the_promise():
+    law = rare(0.3)
+    for options in ({"c": law.c}, {"upper": 1}, {"method": "bernoulli"}):
+        results = many_runs(60, law.draw, 0.01, DELTA, max_draws=300, **options)
+        assert keeps_promise((holds(result, law.mean) for result in results), DELTA)
+        assert all(result.status == "max_draws" and result.eps < 1 for result in results)
+
+
+def test_a_sequential_run_far_from_its_end_earns_a_useful_interval():
+    results = many_runs(10, rare(0.3).draw, 0.001, 0.05, upper=1, max_draws=3000)
+    assert max(result.eps for result in results) < 0.15
+
+
+def test_negative_draws_with_two_roots_are_not_guaranteed():
+    values = np.random.default_rng(1).permutation([1e-3] * 300 + [-1.0] * 250 + [1e3] * 100)
+    result = quietly(rasampler.from_draws, values, 0.2, 3.0)
+    assert not result.guaranteed
+    assert any("exactly once" in note for note in result.notes)
+
+
+def test_a_long_run_with_negative_draws_is_guaranteed():
+    for law in (Law(lambda rng, size: rng.normal(1, 1, size), 1, 1), TIGHT["negative two-point"]):
+        result = rasampler.approximate(law.draw, 0.005, 1e-6, law.c, seed=1, n_jobs=1)
+        assert result.guaranteed and holds(result, law.mean) and result.n_draws > 10**6
+
+
+def test_a_negative_mean_is_an_error():
+    with pytest.raises(rasampler.SamplerError, match="mean is negative"):
+        rasampler.approximate(lambda rng: rng.normal(-1), 0.1, 0.1, 1, seed=1)
+
+
+def test_a_few_draws_that_miss_a_rare_value_are_no_negative_mean():
+    law = discrete([-0.01, 100], [0.99, 0.01])
+    assert all(holds(result, law.mean) for result in many_runs(20, law.draw, 0.1, 0.05, law.c, max_draws=100))
