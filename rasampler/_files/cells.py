@@ -36,11 +36,11 @@ def is_meant_as_data(cell: str) -> bool:
 class Column:
     """`doubt_points` is for files whose delimiter suggests that 1.234 could be a thousand and more."""
 
-    def __init__(self, *, log: bool, doubt_points: bool) -> None:
+    def __init__(self, *, log: bool, doubt_points: bool, decimal: str | None) -> None:
         self._log, self._doubt_points = log, doubt_points
         self._values = array.array("d")
-        self._decimal: str | None = None
-        self._grouping: set[str] = set()
+        self._decimal = decimal
+        self._grouping = {_OTHER[decimal]} if decimal else set()
         self._unsure: dict[str, array.array[int]] = {mark: array.array("q") for mark in ",."}
         self._first_unsure: dict[str, tuple[int, str]] = {}
 

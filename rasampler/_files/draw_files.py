@@ -16,6 +16,7 @@ from .cells import BadCell, Column
 from .table_shape import SPACES, Shape, is_comment, shape_of, split
 from .text import chunks_of_lines, unpacked
 
+_MARKS = {None: None, "point": ".", "comma": ","}
 _SAMPLE_LINES = 2000
 _LAST_LINES = 30  # where a spreadsheet's summary may stand
 _STATISTIC = re.compile(
@@ -25,13 +26,24 @@ _STATISTIC = re.compile(
 )
 
 
-def read_draws(stream: IO[bytes], name: str, column: str | None, *, log: bool) -> tuple[Any, list[str]]:
-    """Return the draws, and notes on what was left out."""
+def read_draws(
+    stream: IO[bytes], name: str, column: str | None, *, log: bool, decimal: str | None = None
+) -> tuple[Any, list[str]]:
+    """Return the draws, and notes on what was left out. `decimal` is "point" or "comma"."""
+    (draws,), notes = read_columns(stream, name, [column], log=log, decimal=decimal)
+    return draws, notes
+
+
+def read_columns(
+    stream: IO[bytes], name: str, columns: Sequence[str | None], *, log: bool, decimal: str | None = None
+) -> tuple[list[Any], list[str]]:
+    """Return the draws of each column, read in one pass, and notes on what was left out."""
     head, content = unpacked(stream, name)
     if head.startswith(b"\x93NUMPY"):
-        return _read_array(content, name, column), []
+        data = content.read()
+        return [_read_array(io.BytesIO(data), name, column) for column in columns], []
     try:
-        return _read_table(chunks_of_lines(head, content, name), name, column, log)
+        return _read_table(chunks_of_lines(head, content, name), name, columns, log, _MARKS[decimal])
     except BadCell as bad:
         raise ValueError(f"{name}, {bad}") from None
     except csv.Error as error:
@@ -56,19 +68,23 @@ def _read_array(content: IO[bytes], name: str, column: str | None) -> Any:
     return array[chosen] if array.dtype.names else array[:, names.index(chosen)]
 
 
-def _read_table(chunks: Iterator[tuple[int, str]], name: str, wanted: str | None, log: bool) -> tuple[Any, list[str]]:
+def _read_table(
+    chunks: Iterator[tuple[int, str]], name: str, wanted: Sequence[str | None], log: bool, decimal: str | None
+) -> tuple[list[Any], list[str]]:
     _, text = next(chunks, (1, ""))
     if not text.strip():
         raise ValueError(f"{name} is empty. It should hold one draw on each line.")
     sample = text.split("\n", _SAMPLE_LINES)[:-1]
-    shape = shape_of(sample, wanted)
-    column = Column(log=log, doubt_points=shape.delimiter == ";")
+    shapes = [shape_of(sample, each, decimal) for each in wanted]
+    shape = max(shapes, key=lambda each: each.skipped)
+    columns = [Column(log=log, doubt_points=shape.delimiter == ";", decimal=decimal) for _ in shapes]
     first = (shape.skipped + 1, text.split("\n", shape.skipped)[-1])
     ends: list[int] = []
     last_lines: list[tuple[int, str]] = []
     for line, chunk in _with_whole_quotes(itertools.chain([first], chunks)):
-        cells, lines = _regular_cells(chunk, line, shape) or _cells(chunk, line, shape)
-        column.extend(cells, lines)
+        for column, each in zip(columns, shapes, strict=True):
+            cells, lines = _regular_cells(chunk, line, each) or _cells(chunk, line, each)
+            column.extend(cells, lines)
         if cells:
             ends = [ends[0] if ends else lines[0], lines[-1]]
             filled = chunk.rstrip(" \t\n,;")
@@ -77,17 +93,20 @@ def _read_table(chunks: Iterator[tuple[int, str]], name: str, wanted: str | None
     if not len(column):
         raise ValueError(f"{name} holds no numbers. It should hold one draw on each line.")
     _refuse_statistics(last_lines, sample[shape.skipped : last_lines[0][0] - 1], shape)
-    draws = column.values()
-    with np.errstate(over="ignore", invalid="ignore"):
-        if np.count_nonzero(draws) > 10 and draws[-1] and math.isclose(draws[-1], draws[:-1].sum(), rel_tol=1e-5):
-            raise BadCell(ends[1], "the last number is the sum of the others, so it seems to be no draw. Remove it.")
+    arrays = [column.values() for column in columns]
+    for draws in arrays:
+        with np.errstate(over="ignore", invalid="ignore"):
+            if np.count_nonzero(draws) > 10 and draws[-1] and math.isclose(draws[-1], draws[:-1].sum(), rel_tol=1e-5):
+                raise BadCell(
+                    ends[1], "the last number is the sum of the others, so it seems to be no draw. Remove it."
+                )
     notes = []
     if any(line.strip() for line in sample[: shape.skipped]):
-        heading = f", under {shape.name!r}" if shape.name else ""
-        notes.append(f"The draws were read from line {ends[0]} on{heading}.")
+        names = ", ".join(repr(each.name) for each in shapes if each.name)
+        notes.append(f"The draws were read from line {ends[0]} on{f', under {names}' if names else ''}.")
     if gaps := ends[1] - ends[0] + 1 - len(column):
         notes.append(f"Lines among the draws that are empty or comments were passed over: {gaps:,}.")
-    return draws, notes
+    return arrays, notes
 
 
 def _refuse_statistics(last_lines: list[tuple[int, str]], first_lines: list[str], shape: Shape) -> None:

@@ -41,8 +41,8 @@ def split(line: str, delimiter: str | None) -> list[str]:
     return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
 
 
-def shape_of(lines: list[str], wanted: str | None) -> Shape:
-    delimiter = _delimiter(lines, wanted)
+def shape_of(lines: list[str], wanted: str | None, decimal: str | None) -> Shape:
+    delimiter = _delimiter(lines, wanted, decimal)
     rows = [split(line.lstrip()[1:] if is_comment(line) else line, delimiter) for line in lines]
     if delimiter == SPACES:
         # Words of a title, such as a year, can look like draws.
@@ -116,7 +116,7 @@ def _named(rows: list[list[str]], first: int, wanted: str, width: int) -> tuple[
     return None
 
 
-def _delimiter(lines: list[str], wanted: str | None) -> str | None:
+def _delimiter(lines: list[str], wanted: str | None, decimal: str | None) -> str | None:
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[0].strip("\n")):
         return declared[1]
     bare = [re.sub(r'"[^"]*"', "q", line).strip(" ") for line in lines if line.strip() and not is_comment(line)]
@@ -133,6 +133,8 @@ def _delimiter(lines: list[str], wanted: str | None) -> str | None:
         grouped = all(re.fullmatch(r"[-+]?\d{1,3}( \d{3})*,\d+", line) for line in body)
         return None if grouped else SPACES
     if not is_usual(",") and not any(line.endswith(",") for line in body):
+        return None
+    if decimal == "," and all(map(_DECIMAL_COMMA.fullmatch, body)):
         return None
     return None if _commas_are_decimal(lines, bare, wanted) else ","
 

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import copy
 import inspect
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from .. import Result, approximate, required_draws
+from .. import Interrupted, Result, approximate, required_draws
 from .._estimator.draws import LN2, shifted
 from .._rules.sizes import least_catoni_giulini_c
 from .._sampling.seeds import seed_as_int
@@ -37,7 +39,7 @@ def count(formula: Formula, eps: float, delta: float, **options: Any) -> Result:
             f"The logarithm of a count over {formula.n_vars:,} variables is too coarse as a float for eps={eps:g}. "
             f"Use probability, and multiply by 2**n_vars."
         )
-    return _estimate(reduced(formula, {}), formula.n_vars, eps, delta, options)
+    return _with_notes(formula._notes, lambda: _estimate(reduced(formula, {}), formula.n_vars, eps, delta, options))
 
 
 def probability(formula: Formula, eps: float, delta: float, **options: Any) -> Result:
@@ -46,7 +48,21 @@ def probability(formula: Formula, eps: float, delta: float, **options: Any) -> R
     The options are those of `count`.
     """
     _check(formula, eps, delta, options)
-    return _estimate(reduced(formula, formula.weights), 0, eps, delta, options)
+    return _with_notes(formula._notes, lambda: _estimate(reduced(formula, formula.weights), 0, eps, delta, options))
+
+
+def _with_notes(notes: tuple[str, ...], run: Callable[[], Result]) -> Result:
+    def noted(result: Result) -> Result:
+        # dataclasses.replace would drop what is no field, such as the history that a plot needs.
+        result = copy.copy(result)
+        object.__setattr__(result, "notes", (*result.notes, *notes))
+        return result
+
+    try:
+        return noted(run())
+    except Interrupted as interrupted:
+        interrupted.result = interrupted.result and noted(interrupted.result)
+        raise
 
 
 def _check(formula: Any, eps: float, delta: float, options: dict[str, Any]) -> None:

@@ -39,6 +39,7 @@ class Formula:
     """
 
     __module__ = "rasampler.dnf"
+    _notes: tuple[str, ...] = ()  # on the file that it was read from, for every result
 
     def __init__(
         self, n_vars: int, terms: Iterable[Iterable[int]], weights: Mapping[int, Any] | Iterable[Any] | None = None
@@ -55,9 +56,11 @@ class Formula:
         self._weights = self._checked_weights({} if weights is None else weights)
 
     @classmethod
-    def _from_arrays(cls, n_vars: int, literals: Ints, ends: Ints, weights: dict[int, Fraction]) -> Formula:
+    def _from_arrays(
+        cls, n_vars: int, literals: Ints, ends: Ints, weights: dict[int, Fraction], notes: tuple[str, ...]
+    ) -> Formula:
         formula = cls(n_vars, [])
-        formula._literals, formula._ends, formula._weights = literals, ends, weights
+        formula._literals, formula._ends, formula._weights, formula._notes = literals, ends, weights, notes
         return formula
 
     @property

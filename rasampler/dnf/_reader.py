@@ -6,6 +6,7 @@ import os
 import re
 from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import IO
 
 import numpy as np
 
@@ -26,10 +27,15 @@ def read(path: str | os.PathLike[str]) -> Formula:
     ValueError
         The file breaks the format. The message gives the line.
     """
-    reader = _Reader(os.fsdecode(path))
     with open(path, "rb") as file:
-        for line, chunk in chunks_of_lines(*unpacked(file, reader.name), reader.name):
-            reader.take(line, chunk)
+        return read_stream(file, os.fsdecode(path))
+
+
+def read_stream(stream: IO[bytes], name: str) -> Formula:
+    """Read a formula from a file or pipe that messages call `name`."""
+    reader = _Reader(name)
+    for line, chunk in chunks_of_lines(*unpacked(stream, name), name):
+        reader.take(line, chunk)
     return reader.formula()
 
 
@@ -41,6 +47,7 @@ class _Reader:
     n_terms: int = 0
     weights: dict[int, Fraction] = field(default_factory=dict)
     numbers: list[Ints] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
     terms_seen: int = 0
     last_line: int = 0  # that held a number
 
@@ -67,7 +74,7 @@ class _Reader:
                 f"or check that the file is whole.",
             )
         ends = np.flatnonzero(numbers == 0) - np.arange(self.n_terms)
-        return Formula._from_arrays(self.n_vars, numbers[numbers != 0], ends, self.weights)
+        return Formula._from_arrays(self.n_vars, numbers[numbers != 0], ends, self.weights, tuple(self.notes))
 
     def _take_terms(self, line: int, text: str) -> None:
         if not text or text.isspace():
@@ -100,6 +107,11 @@ class _Reader:
             self._take_header(line, words)
         elif kind == "w":
             self._take_weight(line, words)
+        elif [word.lower() for word in words[:3]] == ["c", "p", "weight"] and not self.notes:
+            self.notes.append(
+                f"Line {line} gives a weight as a comment, `{' '.join(words)[:60]}`, and such weights play no part. "
+                f"To use them, write `w VAR P` lines below the header, as in `w 1 0.1`."
+            )
         elif not kind.startswith("c"):
             raise self._error(line, f"{words[0][:40]!r} begins no header, weight or term. Begin a comment with `c`.")
 
