@@ -11,7 +11,7 @@ from typing import Any
 from .. import GuaranteeWarning, approximate, required_draws
 from .._rules.bernoulli import successes_needed
 from .._rules.book import FALLBACK_SHARE
-from .._workers.pool import choose
+from .._workers.choice import choose
 
 _TIMING_SECONDS = 0.3
 

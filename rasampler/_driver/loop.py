@@ -12,8 +12,8 @@ from .._sampling import child_processes
 from .._sampling.command import Command
 from .._sampling.global_state import other_threads_may_draw, shared_afresh
 from .._sampling.task import Outcome, Task, run_task
-from .._workers.dispatcher import CannotSend, Crew, Job
-from .._workers.pool import choose
+from .._workers.choice import choose
+from .._workers.dispatcher import CannotSend, Dispatcher, Job
 from . import remarks
 from .progress import Progress
 from .run import Run
@@ -21,10 +21,8 @@ from .schedule import Workforce
 from .signals import Signals
 
 _TICK = 0.1
-_WORTH_WORKERS = {True: 0.1, False: 1.5}  # seconds to be saved, for threads and for processes
 _CHEAPEST_SHIPPED_DRAW = 5e-8  # seconds; sending a cheaper one from a worker costs more than making it
 _SWEEP_GRACE = 5.0  # seconds that a sweep's other samplers get after one has failed
-_PATIENCE = 0.3  # seconds for surplus tasks to end, before their workers are killed
 
 
 @dataclass(frozen=True)
@@ -59,7 +57,7 @@ class _Loop:
         commands = all(isinstance(run.request.sampler, Command) for run in runs)
         self.choice = choose(options.n_jobs, prefer_threads=commands, timed=self.timed)
         self.runs = {run.cargo: run for run in runs}
-        self.crew: Crew | None = None
+        self.crew: Dispatcher | None = None
         self.progress = Progress(runs, options.progress)
 
     def until_stopped(self) -> Status:
@@ -72,7 +70,7 @@ class _Loop:
                 return "max_time"
             self.progress.update()
             if self.crew is None and self._workers_pay():
-                self.crew = Crew(self.choice)
+                self.crew = Dispatcher(self.choice)
             if self.crew is not None:
                 self._fill(self.crew)
             drew_here = self._draw_here()
@@ -81,7 +79,7 @@ class _Loop:
 
     def dismiss_workers(self, ending: Status) -> None:
         if self.crew is not None:
-            self.crew.close(_PATIENCE if ending == "complete" or self.crew.kind == "threads" else 0.0)
+            self.crew.close(finished=ending == "complete")
 
     def _tend(self) -> None:
         still = []
@@ -99,11 +97,11 @@ class _Loop:
 
     def _workers_pay(self) -> bool:
         choice, movable = self.choice, [run for run in self.active if self._is_movable(run)]
-        if choice.n_jobs == 1 or not movable:
+        if not choice.uses_workers or not movable:
             return False
         if not choice.automatic or self.timed:
             return True
-        worthwhile = _WORTH_WORKERS[choice.kind == "threads"] / (1 - 1 / choice.n_jobs)
+        worthwhile = choice.start_seconds / (1 - 1 / choice.n_jobs)
         if sum(check.seconds_left for run in movable for check in run.checks) > worthwhile:
             return True
         timed = [run for run in self.runs.values() if run.schedule.seconds_per_draw is not None]
@@ -127,10 +125,9 @@ class _Loop:
             return self.active
         return sorted(self.active, key=lambda run: run.schedule.seconds + _TICK * len(run.schedule.running))
 
-    def _fill(self, crew: Crew) -> None:
-        force = Workforce(crew.size(), 0.004 if crew.kind == "dask" else 0.0005)
-        # A few spare tasks hide the time that it takes to send one.
-        while crew.load() < force.workers + max(force.workers // 4, 2):
+    def _fill(self, crew: Dispatcher) -> None:
+        force = Workforce(crew.size(), crew.task_overhead)
+        while crew.load() < crew.capacity():
             offers = ((run, run.next_task(force)) for run in self._in_turn() if self._is_movable(run))
             run, task = next(((run, task) for run, task in offers if task), (None, None))
             if run is None or task is None:
@@ -140,17 +137,17 @@ class _Loop:
             except CannotSend as problem:
                 self._cannot_send(run, task, problem)
 
-    def _collect(self, crew: Crew, timeout: float) -> None:
+    def _collect(self, crew: Dispatcher, timeout: float) -> None:
         for job, outcome in crew.collect(timeout, self.signals.interruptible):
-            run = self.runs[job.cargo]
+            run = self.runs[job.sampler]
             if run.ended is not None:
                 continue
             if isinstance(outcome, CannotSend):
                 self._cannot_send(run, job.task, outcome)
-            elif outcome.carried and crew.kind != "threads":
+            elif outcome.carried and not self.choice.in_threads:
                 self._refuse_copy(run, job.task, outcome.carried)
             else:
-                if job.cargo.unmatched and (note := remarks.on_unmatched(job.cargo.unmatched)) not in run.notes:
+                if (note := job.sampler.note) and note not in run.notes:
                     run.notes.append(note)
                 self._accept(run, job.task, outcome)
 

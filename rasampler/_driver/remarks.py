@@ -88,10 +88,3 @@ def on_shortfall(status: str, verdict: Verdict, goal: Goal) -> str:
         cause = "The limit on draws that are all 0"
     earned = f"eps is {percent_text(verdict.eps)}" if verdict.eps < math.inf else "they bound no relative error"
     return f"{cause} ended the run after {verdict.point.n:,} draws: {earned}, where {percent_text(goal.eps)} was asked."
-
-
-def on_unmatched(difference: str) -> str:
-    return (
-        f"Workers imported the sampler's module afresh, since it cannot be pickled, and {difference} differed "
-        f"there from what this process has. If that matters, reload the module or use n_jobs=1."
-    )

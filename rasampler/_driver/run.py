@@ -22,7 +22,7 @@ from .._sampling.layout import Layout
 from .._sampling.seeds import MOST_CALL_SEEDS, side_stream
 from .._sampling.task import Failure, Outcome, Source, Task
 from .._sampling.values import Support
-from .._workers.dispatcher import Cargo
+from .._workers.dispatcher import SharedSampler
 from . import identity, recount, remarks
 from .schedule import Schedule, Workforce
 
@@ -69,7 +69,9 @@ class Run:
         if file is not None:
             self._open(file, seed_given, reach)
         record = self.record
-        self.cargo = Cargo(Source(request.form, record.seed, request.layout, request.support), reach, held_state)
+        self.cargo = SharedSampler(
+            Source(request.form, record.seed, request.layout, request.support), reach, held_state
+        )
         self.rule = rule_for(request.goal, functools.partial(side_stream, record.seed), record.state)
         record.state = self.rule.state
         on_used = None if file is None else functools.partial(recount.extend, record.prefixes)
@@ -148,7 +150,7 @@ class Run:
             raise SamplerError(str(error), seed) from None
         status = "complete" if self.rule.complete else "max_draws" if self.rule.wanted() <= self.rule.n else ending
         notes, doubts = remarks.on_randomness(
-            self.record, self.rule.first_draws(), verdict, self.cargo.reach, request.form
+            self.record, self.rule.first_draws(), verdict, self.cargo.reachable, request.form
         )
         if isinstance(request.sampler, Command) and not request.form.takes("seed"):
             notes.append("The command has no {seed}, so this run cannot be reproduced.")

@@ -13,8 +13,9 @@ import distributed
 
 from .._sampling.task import Task
 from . import worker
+from .choice import Choice
 from .pickled_sampler import Parcel
-from .pool import Choice, WorkerDied
+from .pool import WorkerDied
 
 PATIENCE = 60.0  # seconds without any worker, on a cluster that cannot ask for more
 

@@ -19,8 +19,9 @@ from .._audit.reachable import Reachable
 from .._sampling.global_state import other_threads_may_draw, shared_afresh
 from .._sampling.task import Failure, Outcome, Source, Task, run_task
 from . import worker
+from .choice import Choice
 from .pickled_sampler import Parcel, pack
-from .pool import Choice, Pool, WorkerDied
+from .pool import Pool, WorkerDied
 
 if TYPE_CHECKING:
     from .dask_pool import DaskPool
@@ -39,28 +40,39 @@ class WorkerTraceback(Exception):
 
 
 @dataclass(eq=False)
-class Cargo:
+class SharedSampler:
     """One sampler, and the form in which workers are getting it."""
 
     source: Source
-    reach: Reachable
+    reachable: Reachable
     held_state: HeldState
     parcel: Parcel | None = None
     by_value: bool = False
     unmatched: str | None = None  # what differs in the workers and could not be sent
 
+    @property
+    def note(self) -> str | None:
+        """A sentence for the result, if the workers may not have the caller's sampler."""
+        return self.unmatched and (
+            f"Workers imported the sampler's module afresh, since it cannot be pickled, and {self.unmatched} differed "
+            f"there from what this process has. If that matters, reload the module or use n_jobs=1."
+        )
+
 
 @dataclass(eq=False)
 class Job:
-    cargo: Cargo
+    sampler: SharedSampler
     task: Task
     deaths: int = 0
     parcel: Parcel | None = None
 
 
-class Crew:
+class Dispatcher:
     def __init__(self, choice: Choice) -> None:
         self.kind = choice.kind
+        self.task_overhead = 0.004 if self.kind == "dask" else 0.0005
+        self.thread_limit: int | None = None
+        self.thread_environment: dict[str, str] = {}
         self._results: queue.SimpleQueue[tuple[Job, Any]] = queue.SimpleQueue()
         self._running: set[Job] = set()
         self._waiting: list[Job] = []
@@ -80,12 +92,16 @@ class Crew:
     def size(self) -> int:
         return self._pool.size()
 
+    def capacity(self) -> int:
+        """Return how many jobs to keep submitted. A few spare ones hide the time that it takes to send one."""
+        return self.size() + max(self.size() // 4, 2)
+
     def load(self) -> int:
         return len(self._running) + len(self._waiting)
 
     def submit(self, job: Job) -> None:
         """Raises CannotSend if the sampler cannot be pickled."""
-        self._parcel_for(job.cargo)
+        self._parcel_for(job.sampler)
         self._waiting.append(job)
         self._dispatch()
 
@@ -117,15 +133,16 @@ class Crew:
                 yield job, Outcome(job.task.start, job.task.start, failure=Failure(None, reason))
         self._dispatch()
 
-    def release(self, cargo: Cargo) -> None:
+    def release(self, sampler: SharedSampler) -> None:
         """Free what was sent for a sampler that needs no more draws."""
-        parcel, cargo.parcel = cargo.parcel, None
-        self._waiting = [job for job in self._waiting if job.cargo is not cargo]
+        parcel, sampler.parcel = sampler.parcel, None
+        self._waiting = [job for job in self._waiting if job.sampler is not sampler]
         if parcel is not None and not isinstance(self._pool, Pool):
             self._pool.withdraw(parcel.token)
 
-    def close(self, patience: float = 0.0) -> None:
-        """End all work. Tasks that finish within `patience` spare the workers, which the next run can reuse."""
+    def close(self, finished: bool) -> None:
+        """End all work. `finished` says that the runs were complete, and not cut short."""
+        patience = 0.3 if finished or self.kind == "threads" else 0.0
         self._halt.set()
         with self._stack:
             try:
@@ -152,19 +169,19 @@ class Crew:
             self._send(job)
 
     def _send(self, job: Job) -> None:
-        cargo = job.cargo
+        sampler = job.sampler
         self._running.add(job)
 
         def done(result: Any) -> None:
             self._results.put((job, result))
 
         try:
-            job.parcel = self._parcel_for(cargo)
+            job.parcel = self._parcel_for(sampler)
         except CannotSend as error:
             done(error)
             return
         if self.kind == "threads":
-            self._pool.submit(_work_in_thread, (cargo, job.task, self._halt), done)
+            self._pool.submit(_work_in_thread, (sampler, job.task, self._halt), done)
         elif self.kind == "dask":
             from .dask_pool import work_on_dask
 
@@ -172,14 +189,14 @@ class Crew:
         else:
             self._pool.submit(worker.work, (job.parcel, job.task, os.getpid(), True), done)
 
-    def _parcel_for(self, cargo: Cargo) -> Parcel | None:
-        if cargo.parcel is None and self.kind != "threads":
+    def _parcel_for(self, sampler: SharedSampler) -> Parcel | None:
+        if sampler.parcel is None and self.kind != "threads":
             local = self.kind in ("loky", "multiprocessing")
             try:
-                parcel = pack(cargo.source, cargo.reach, local=local, by_value=cargo.by_value)
+                parcel = pack(sampler.source, sampler.reachable, local=local, by_value=sampler.by_value)
             except Exception as error:
                 raise CannotSend(f"it cannot be pickled ({type(error).__name__}: {error})") from error
-            if cargo.unmatched:
+            if sampler.unmatched:
                 parcel = replace(parcel, expected={})
             if not isinstance(self._pool, Pool):
                 parcel = self._pool.deliver(parcel)
@@ -188,8 +205,8 @@ class Crew:
                 file = self._scratch() / parcel.token
                 file.write_bytes(parcel.content)
                 parcel = parcel.sent_as(str(file))
-            cargo.parcel = parcel
-        return cargo.parcel
+            sampler.parcel = parcel
+        return sampler.parcel
 
     def _settled(self, job: Job, result: Any) -> Outcome | CannotSend | None:
         """Return what the job came to, or None if it is to run again."""
@@ -212,18 +229,18 @@ class Crew:
         return Outcome(start, start, failure=Failure(None, f"The workers failed: {result!r}.", result))
 
     def _resend(self, job: Job, mismatch: worker.Mismatch) -> CannotSend | None:
-        cargo = job.cargo
-        if job.parcel is cargo.parcel:
-            if cargo.unmatched:
+        sampler = job.sampler
+        if job.parcel is sampler.parcel:
+            if sampler.unmatched:
                 return CannotSend(f"a worker could not unpickle it ({mismatch.reason})")
-            cargo.parcel = None
-            if not cargo.by_value:
-                cargo.by_value = True
+            sampler.parcel = None
+            if not sampler.by_value:
+                sampler.by_value = True
                 with contextlib.suppress(CannotSend):
-                    self._parcel_for(cargo)
-            if cargo.parcel is None:
+                    self._parcel_for(sampler)
+            if sampler.parcel is None:
                 # The last resort is what joblib would do, though on workers that have imported nothing yet.
-                cargo.by_value, cargo.unmatched = False, mismatch.reason
+                sampler.by_value, sampler.unmatched = False, mismatch.reason
                 if isinstance(self._pool, Pool):
                     self._requeue_all(self._pool)
         self._waiting.append(job)
@@ -265,8 +282,8 @@ def _fatal(task: Task, death: WorkerDied) -> Failure:
     return Failure(task.start, reason, death)
 
 
-def _work_in_thread(cargo: Cargo, task: Task, halt: threading.Event) -> Outcome:
-    return run_task(cargo.source, task, cargo.held_state, own_globals=False, halted=halt.is_set)
+def _work_in_thread(sampler: SharedSampler, task: Task, halt: threading.Event) -> Outcome:
+    return run_task(sampler.source, task, sampler.held_state, own_globals=False, halted=halt.is_set)
 
 
 def _unpickled_cause(report: worker.Report) -> BaseException:
