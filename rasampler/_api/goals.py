@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,50 +12,163 @@ import numpy as np
 from .._estimator.draws import LARGEST_LOG, Scaled, from_logs
 from .._rules.base import Goal
 from .._rules.choice import METHODS
+from .._rules.sizes import FIXED_METHODS
 from .._sampling.layout import Layout
-from .._sampling.values import Support
-from .arguments import flag, one_of, probability, real_number, spread, whole_number
+from .._sampling.values import Support, shown_bound
+from .arguments import flag, one_of, positive, probability, real_number, spread, whole_number
 
-_CHOICES = """No method can promise a relative error without some assumption. Give one of:
-  c=…                 a bound on sd(X)/mean(X)
-  upper=…             a bound with 0 <= X <= upper
-  method="bernoulli"  if every draw is 0 or 1
-  c="estimate"        to take c from a pilot run, with no guarantee"""
+_CHOICES = """No method can promise an accuracy without some assumption about the draws X. Give what you know:
+  c=…                 sd(X)/mean(X) is at most this, and the mean is positive
+  lower=…, upper=…    every draw lies in this range (lower is 0 if you leave it out)
+  method="bernoulli"  every draw is 0 or 1
+  sd=…                the standard deviation is at most this
+  kurtosis=…          the tails are no heavier than this: a normal law has 3, an exponential 9
+If you know none of these, you can have an answer with no guarantee:
+  method="clt"        the usual normal approximation
+  c="estimate"        take c from a pilot run"""
 
 
-def _upper(upper: Any, log: bool) -> Scaled:
-    bound = real_number("upper", upper)
-    if log:
-        if not abs(float(bound)) <= LARGEST_LOG:
-            raise ValueError(f"With log=True, upper is a logarithm within ±1e15, but it is {float(bound):g}.")
-        return from_logs(np.array([float(bound)])).at(0)
-    if not 0 < bound.value < math.inf:
-        raise ValueError(f"upper must be a finite number above 0, but it is {float(bound):g}.")
-    return bound
+class MissingArgument(TypeError, ValueError):
+    """Python reports a missing argument as a TypeError, and the other checks here raise ValueError."""
 
 
 def goal_and_support(given: Mapping[str, Any], *, timed: bool, layout: Layout) -> tuple[Goal, Support]:
-    """`given` has the caller's value, or the default, for eps, delta, log, max_draws, method and each bound."""
-    eps, delta, c, upper, method, log, max_draws = (
-        given[name] for name in ("eps", "delta", "c", "upper", "method", "log", "max_draws")
-    )
-    eps, delta, log = probability("eps", eps), probability("delta", delta), flag("log", log)
+    """`given` has the caller's eps, atol, delta, threshold, log, max_draws, method and bounds. None is not given."""
+    log = flag("log", given.get("log", False))
+    eps, atol = _tolerances(given, log)
+    threshold = None if given.get("threshold") is None else _level("threshold", given["threshold"], log)
+    max_draws = None if given.get("max_draws") is None else whole_number("max_draws", given["max_draws"], 1)
+    goal, support = assumptions(given, relative_only=not atol and threshold is None)
+    zero_limit = min(10**8, 10**7 * layout.size_at(0))
+    goal = replace(goal, eps=eps, atol=atol, threshold=threshold, max_draws=max_draws, timed=timed)
+    _check_stopping(goal)
+    return replace(goal, zero_limit=zero_limit), support
+
+
+def assumptions(given: Mapping[str, Any], *, relative_only: bool = True) -> tuple[Goal, Support]:
+    """Check delta, log, the method and the bounds, and return them as a goal that has no tolerance yet."""
+    if given.get("delta") is None:
+        raise MissingArgument("Give delta, the chance of a wrong answer that you accept, such as delta=0.05.")
+    delta, log = probability("delta", given["delta"]), flag("log", given.get("log", False))
+    c, sd, kurtosis, method = (given.get(name) for name in ("c", "sd", "kurtosis", "method"))
     estimate_c = isinstance(c, str)
     if estimate_c and c != "estimate":
         raise ValueError(f'c must be a number above 0 or "estimate", not {c!r}.')
-    c = None if c is None or estimate_c else spread(c)
-    upper = None if upper is None else _upper(upper, log)
-    method = ("psi" if upper is None else "sequential") if method is None else one_of("method", method, METHODS)
-    has_c = c is not None or estimate_c
+    if log and sd is not None:
+        raise ValueError("sd cannot be used with log=True. Give c or kurtosis, which do not depend on the scale.")
+    bounds = [name for name in ("c", "lower", "upper", "sd", "kurtosis") if given.get(name) is not None]
+    if method is None:
+        method = "psi" if bounds == ["c"] and relative_only else "sequential"
+    goal = Goal(
+        one_of("method", method, METHODS),
+        0.0,
+        delta,
+        c=None if c is None or estimate_c else spread(c),
+        estimate_c=estimate_c,
+        sd=None if sd is None else positive("sd", sd),
+        kurtosis=None if kurtosis is None else _kurtosis(kurtosis),
+    )
+    lower, upper = _range(given, method, log)
+    _check_method(method, bounds, log)
+    return replace(goal, lower=lower, upper=upper), Support(log, method == "bernoulli", lower, upper)
+
+
+def _tolerances(given: Mapping[str, Any], log: bool) -> tuple[float, float]:
+    eps, atol = given.get("eps"), given.get("atol")
+    if eps is None and atol is None:
+        raise MissingArgument("Give a tolerance: eps for a relative error, atol for an absolute one, or both.")
+    if log and atol is not None:
+        raise ValueError("atol cannot be used with log=True. Give eps, which bounds the error of the logarithm too.")
+    return 0.0 if eps is None else probability("eps", eps), 0.0 if atol is None else positive("atol", atol)
+
+
+def _kurtosis(value: Any) -> float:
+    number = float(real_number("kurtosis", value))
+    if not 1 <= number < math.inf:
+        raise ValueError(
+            f"kurtosis must be a finite number of at least 1, but it is {number:g}. A normal law has 3: "
+            f"if yours is an excess kurtosis, as SciPy and pandas report, add 3."
+        )
+    return number
+
+
+def _level(name: str, value: Any, log: bool) -> Scaled:
+    """Convert a number that is on the scale of the draws, and so is a logarithm if they are."""
+    level = real_number(name, value)
+    if not log:
+        if not math.isfinite(level.value):
+            raise ValueError(f"{name} must be a finite number, but it is {level.value:g}. Leave it out if it has none.")
+        return level
+    if not (abs(float(level)) <= LARGEST_LOG or (name == "lower" and level.value == -math.inf)):
+        raise ValueError(f"With log=True, {name} is a logarithm within ±1e15, but it is {float(level):g}.")
+    return from_logs(np.array([float(level)])).at(0)
+
+
+def _range(given: Mapping[str, Any], method: str, log: bool) -> tuple[Scaled | None, Scaled | None]:
+    lower, upper = (None if given.get(name) is None else _level(name, given[name], log) for name in ("lower", "upper"))
+    has_c = given.get("c") is not None
+    if has_c and upper is not None and upper.value <= 0:
+        raise ValueError(
+            f"upper must be above 0 with c, which is for a positive mean, but it is {float(upper):g}. "
+            f"For a mean of any sign give lower, sd or kurtosis in place of c."
+        )
+    if has_c and method == "sequential" and lower is not None and lower.value < 0:
+        raise ValueError(
+            f'With c, method="sequential" needs draws >= 0, but lower is {float(lower):g}. Give upper, sd or '
+            f'kurtosis in place of c; or keep c, with eps and method="psi", which takes negative draws.'
+        )
+    if lower is not None:
+        if upper is not None and not lower.in_units(upper.exponent) < upper.value:
+            raise ValueError(
+                f"lower must be below upper, but they are {shown_bound(lower, log)} and {shown_bound(upper, log)}."
+            )
+        return lower, upper
+    has_spread = given.get("sd") is not None or given.get("kurtosis") is not None
+    if not ((upper is not None and not has_spread) or (has_c and method == "sequential")):
+        return None, upper
+    if upper is not None and upper.value <= 0:
+        raise ValueError(f"upper must be above lower, which is 0 unless you give it, but it is {float(upper):g}.")
+    return Scaled(0.0), upper
+
+
+def _check_method(method: str, bounds: list[str], log: bool) -> None:
+    unused = " or ".join(name for name in bounds if name in ("sd", "kurtosis") or (name, method) == ("c", "clt"))
     if method == "bernoulli":
-        if has_c or upper is not None or log:
-            raise ValueError('method="bernoulli" takes no c, upper or log: its draws are 0 or 1. Leave them out.')
-    elif not has_c and upper is None:
-        raise ValueError(_CHOICES)
-    elif not has_c and method != "sequential":
-        raise ValueError(f'method={method!r} needs c. With upper alone, use method="sequential".')
-    if max_draws is not None:
-        max_draws = whole_number("max_draws", max_draws, 1)
-    zero_limit = min(10**8, 10**7 * layout.size_at(0))
-    goal = Goal(method, eps, delta, c, upper, estimate_c, max_draws, timed, zero_limit)
-    return goal, Support(log, method == "sequential" or upper is not None, method == "bernoulli", upper)
+        if bounds or log:
+            raise ValueError(
+                'method="bernoulli" takes no c, lower, upper, sd, kurtosis or log: its draws are 0 or 1. '
+                "Leave them out."
+            )
+    elif method == "clt":
+        if unused:
+            raise ValueError(
+                f'method="clt" makes no use of {unused}. Leave out the method for a guarantee from that bound, '
+                f"or the bound for the normal approximation."
+            )
+    elif bounds in ([], ["lower"]):
+        raise ValueError(("lower alone guarantees nothing. " if bounds else "") + _CHOICES)
+    elif method in FIXED_METHODS:
+        if "c" not in bounds:
+            raise ValueError(f'method={method!r} needs c. With {" and ".join(bounds)}, use method="sequential".')
+        if unused:
+            raise ValueError(f'method={method!r} makes no use of {unused}. Give c alone, or use method="sequential".')
+
+
+def _check_stopping(goal: Goal) -> None:
+    if goal.method in FIXED_METHODS and (goal.atol or goal.threshold is not None):
+        raise ValueError(
+            f"method={goal.method!r} makes a fixed number of draws for a relative error, so it takes no atol or "
+            f'threshold. Give eps alone, or use method="sequential".'
+        )
+    if goal.threshold is None:
+        return
+    if goal.method == "clt":
+        raise ValueError(
+            'method="clt" takes no threshold: looking again and again, it would often pick a side in a tie. '
+            "Leave out the method, and give kurtosis, sd or a range."
+        )
+    if goal.threshold.value == 0 and not goal.atol:
+        raise ValueError(
+            "threshold=0 needs atol: if the mean is 0 no relative error can be reached, and the run would never "
+            "end. Give as atol the largest difference from 0 that does not matter to you."
+        )

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
+from .._estimator.draws import Scaled
 from .base import Goal, Rule, SideStreams
 from .fixed import FixedRule
 from .sizes import FIXED_METHODS
 
-METHODS = (*FIXED_METHODS, "sequential", "bernoulli")
+METHODS = (*FIXED_METHODS, "sequential", "bernoulli", "clt")
 
 
 def rule_for(goal: Goal, streams: SideStreams, state: Any = None) -> Rule:
@@ -17,23 +19,41 @@ def rule_for(goal: Goal, streams: SideStreams, state: Any = None) -> Rule:
         from .pilot import PilotRule
 
         return PilotRule(goal, streams, state)
-    if goal.method == "bernoulli":
+    if goal.method == "clt":
+        raise NotImplementedError("clt")
+    if _is_sequential_bernoulli(goal):
+        goal = replace(goal, lower=Scaled(0.0), upper=Scaled(1.0))
+    elif goal.method == "bernoulli":
         from .bernoulli import BernoulliRule
 
         return BernoulliRule(goal, streams, state)
-    if goal.method == "sequential":
+    if goal.method in ("sequential", "bernoulli"):
         from .sequential import SequentialRule
 
         return SequentialRule(goal, streams, state)
     return FixedRule(goal, state)
 
 
+def _is_sequential_bernoulli(goal: Goal) -> bool:
+    """The gamma scheme proves a relative error and nothing else."""
+    return goal.method == "bernoulli" and (goal.atol > 0 or goal.threshold is not None)
+
+
 def family(goal: Goal) -> str:
-    """Name the kind of state that the rule keeps. A run can go on from a state of the same kind."""
-    if goal.method == "bernoulli":
-        return "the method bernoulli"
-    name = "a fixed-size method" if goal.method in FIXED_METHODS else "the method sequential"
+    """Name the kind of state that the rule keeps. A run can go on from a state of the same kind.
+
+    Checkpoints store these words, so those for an existing kind of goal must never change.
+    """
+    if _is_sequential_bernoulli(goal):
+        return "the method bernoulli with atol or threshold"
+    if goal.method in ("bernoulli", "clt"):
+        return f"the method {goal.method}"
     given = ['c="estimate"'] if goal.estimate_c else ["c"] if goal.c is not None else []
-    if goal.method == "sequential" and goal.upper is not None:
+    if goal.method in FIXED_METHODS:
+        return f"a fixed-size method with {given[0]}"
+    spreads = [name for name, bound in (("sd", goal.sd), ("kurtosis", goal.kurtosis)) if bound is not None]
+    if goal.lower is not None and (goal.lower.value or (spreads and not given)):
+        given.append("lower")
+    if goal.upper is not None:
         given.append("upper")
-    return f"{name} with {' and '.join(given)}"
+    return f"the method sequential with {' and '.join(given + spreads)}"

@@ -15,7 +15,7 @@ import numpy as np
 
 from .._estimator.draws import LARGEST_LOG, Draws, Floats, Scaled, from_logs
 
-_ROUNDING = 1e-9  # how far above `upper`, relatively, a draw is taken to equal it
+_ROUNDING = 1e-9  # how far past a bound, as a part of the range, a draw is taken to equal it
 
 
 class BadDraw(Exception):
@@ -110,19 +110,22 @@ def as_batch(batch: Any, size: int) -> tuple[Draws, BadDraw | None]:
 
 @dataclass(frozen=True)
 class Support:
-    """The values that the method and the caller allow. `upper` is never a logarithm."""
+    """The values that the method and the caller allow. The bounds are never logarithms."""
 
     log: bool = False
-    nonnegative: bool = False
     binary: bool = False
+    lower: Scaled | None = None
     upper: Scaled | None = None
 
     def plain_range(self) -> tuple[float, float]:
         """Return a range in which a returned float needs no closer look before its batch is checked."""
+        lower, upper, most = self.lower, self.upper, sys.float_info.max
         if self.log:
-            return -math.inf, LARGEST_LOG if self.upper is None else self.upper.log()
-        top = 1.0 if self.binary else math.inf if self.upper is None else float(self.upper)
-        return 0.0 if self.nonnegative else -sys.float_info.max, min(top, sys.float_info.max)
+            return -math.inf if lower is None else lower.log(), LARGEST_LOG if upper is None else upper.log()
+        if self.binary:
+            return 0.0, 1.0
+        low = -most if lower is None else max(_float_within(lower, math.inf), -most)
+        return low, most if upper is None else min(_float_within(upper, -math.inf), most)
 
     def admit(self, returned: Draws) -> tuple[Draws, BadDraw | None]:
         """Return the draws that the returned numbers stand for, up to the first that is not allowed."""
@@ -136,29 +139,39 @@ class Support:
         finite = values <= LARGEST_LOG if self.log else np.isfinite(values)
         draws = from_logs(np.where(finite, values, 0.0)) if self.log else returned
         bad = ~finite
-        if self.nonnegative:
-            bad |= draws.values < 0
         if self.binary:
             bad |= (draws.values != 0) & (draws.in_units(0) != 1)
-        if self.upper is not None:
-            draws, beyond = self._clipped(draws, self.upper)
-            bad |= beyond
+        draws, below = self._clipped(draws, self.lower, -1)
+        draws, above = self._clipped(draws, self.upper, 1)
+        bad |= below | above
         if not bad.any():
             return draws, None
         position = int(bad.argmax())
-        return draws[:position], BadDraw(self._reason(returned.at(position), bool(finite[position])), position)
+        reason = self._reason(returned.at(position), bool(finite[position]), bool(below[position]))
+        return draws[:position], BadDraw(reason, position)
 
-    def _clipped(self, draws: Draws, upper: Scaled) -> tuple[Draws, np.ndarray]:
-        relative = draws.in_units(upper.exponent)
-        over = relative > upper.value
-        rounding = _ROUNDING + (4 * math.ulp(upper.log()) if self.log else 0.0)
-        exponents = draws.exponents
-        if over.any() and (exponents is not None or upper.exponent):
-            exponents = np.where(over, upper.exponent, 0 if exponents is None else exponents)
-        beyond = relative / (1 + rounding) > upper.value
-        return Draws(np.where(over, upper.value, draws.values), exponents), beyond
+    def _clipped(self, draws: Draws, bound: Scaled | None, side: int) -> tuple[Draws, np.ndarray]:
+        """Move onto the bound the draws that only rounding put past it, and mark those that are farther."""
+        if bound is None:
+            return draws, np.zeros(len(draws), bool)
+        if not bound.value:
+            return draws, side * draws.values > 0
+        with np.errstate(over="ignore"):
+            excess = side * (draws.in_units(bound.exponent) - bound.value)
+        past, exponents = excess > 0, draws.exponents
+        if past.any() and (exponents is not None or bound.exponent):
+            exponents = np.where(past, bound.exponent, 0 if exponents is None else exponents)
+        return Draws(np.where(past, bound.value, draws.values), exponents), excess > self._rounding(bound)
 
-    def _reason(self, draw: Scaled, finite: bool) -> str:
+    def _rounding(self, bound: Scaled) -> float:
+        # A part of the bound alone would hide real excesses in a range such as 1e9 ± 1.
+        size, width = abs(bound.value), 0.0
+        if self.lower is not None and self.upper is not None:
+            width = self.upper.in_units(bound.exponent) - self.lower.in_units(bound.exponent)
+        spacing = math.ulp(size) + (size * math.ulp(bound.log()) if self.log else 0.0)
+        return _ROUNDING * min(size, width) + 4 * spacing
+
+    def _reason(self, draw: Scaled, finite: bool, below: bool) -> str:
         shown = _shown(draw)
         if not finite:
             remedy = "Mend the sampler: a failed draw cannot be dropped without biasing the mean."
@@ -167,11 +180,27 @@ class Support:
             return f"is {shown}. {remedy}"
         if self.binary:
             return f'is {shown}, but method="bernoulli" needs 0 or 1. Give upper instead.'
-        if draw.value < 0 and not self.log:
-            return f'is {shown}, but upper and method="sequential" need draws >= 0. Give c alone instead.'
-        assert self.upper is not None
-        upper = f"{self.upper.log():.15g}" if self.log else _shown(self.upper)
-        return f"is {shown}, above upper={upper}. Give a true bound on the draws."
+        bound = self.lower if below else self.upper
+        assert bound is not None
+        if below and not bound.value:
+            return (
+                f"is {shown}, below lower=0, which is the default with upper, and with c under "
+                f'method="sequential". For draws of either sign give a negative lower with upper, or sd or '
+                f"kurtosis; or c and eps alone, if the mean is positive."
+            )
+        place = "below lower" if below else "above upper"
+        return f"is {shown}, {place}={shown_bound(bound, self.log)}. Give a true bound on the draws."
+
+
+def _float_within(bound: Scaled, inwards: float) -> float:
+    """Return the bound as a float, rounded towards the values that it allows."""
+    plain = float(bound)
+    return math.nextafter(plain, inwards) if bound.exponent else plain
+
+
+def shown_bound(bound: Scaled, log: bool) -> str:
+    """Write a bound as the caller gave it."""
+    return f"{bound.log():.15g}" if log else _shown(bound)
 
 
 def _shown(number: Scaled) -> str:
