@@ -25,7 +25,7 @@ from .. import (
     from_draws,
     psi_estimate,
 )
-from .._report.plot import require_matplotlib
+from .._report.axes import require_matplotlib
 from .loading import load_sampler
 from .parser import build_parser
 

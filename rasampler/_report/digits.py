@@ -1,39 +1,135 @@
-"""Numbers of any magnitude as text, with no more digits than their accuracy supports."""
+"""Numbers of any sign and magnitude as text, with no more digits than their accuracy supports."""
 
 from __future__ import annotations
 
-import decimal
 import math
-import sys
+from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
+
+from .._rules.base import Goal, Point
+from .magnitudes import Span, from_float_or_log, from_scaled, wide
+
+_MOST_DIGITS = 15
 
 
-def _context(digits: int, rounding: str = decimal.ROUND_HALF_EVEN) -> decimal.Context:
-    return decimal.Context(prec=digits, rounding=rounding, Emax=decimal.MAX_EMAX, Emin=decimal.MIN_EMIN, traps=[])
+@dataclass(frozen=True)
+class SpanText:
+    estimate: str
+    low: str
+    high: str
+
+    @property
+    def interval(self) -> str:
+        return f"{self.low} to {self.high}"
+
+    def __str__(self) -> str:
+        return f"{self.estimate} ({self.interval})"
 
 
-def number_text(value: float, log: float, eps: float, rounding: str = decimal.ROUND_HALF_EVEN) -> str:
-    digits = min(math.floor(-math.log10(eps)) + 2, 15) if 0 < eps < 1 else 15 if eps == 0 else 2
-    if math.isfinite(log) and not sys.float_info.min <= value < math.inf:
-        exact = _context(20).exp(decimal.Decimal(log))
-    elif math.isfinite(value) and value:
-        exact = decimal.Decimal(f"{value:.15g}")
-    else:
-        return "none" if math.isnan(value) else f"{value:g}"
-    rounded = _context(digits, rounding).plus(exact)
-    power = rounded.adjusted()
-    if eps == 0 and -4 <= power < digits:
-        return f"{rounded:f}"
-    if -4 <= power < digits:
-        return f"{rounded:.{digits - 1 - power}f}"
-    mantissa = f"{rounded:.{digits - 1}e}".partition("e")[0]
-    return f"{mantissa}e{power:+03d}"
+def relative_text(span: Span, eps: float, threshold: Decimal | None = None) -> SpanText:
+    """Give each number the significant digits that eps supports."""
+    if eps == 0:
+        return SpanText(*(plain_text(x) for x in span.numbers()))
+    digits = _digits_for(eps)
+    return _rounded_outwards(span, [x.adjusted() - digits + 1 for x in span.numbers()], threshold, digits)
 
 
-def interval_text(interval: tuple[float, float], logs: tuple[float, float], eps: float) -> str:
-    """Round outwards, so that the printed interval holds the real one."""
-    low = number_text(interval[0], logs[0], eps, decimal.ROUND_FLOOR)
-    return f"{low} to {number_text(interval[1], logs[1], eps, decimal.ROUND_CEILING)}"
+def absolute_text(span: Span, threshold: Decimal | None = None) -> SpanText:
+    """End each number at the decimal place that the interval supports."""
+    with wide(6):
+        gaps = [abs(span.estimate - end) for end in (span.low, span.high)]
+        places = [(gap / 3).adjusted() for gap in gaps if gap.is_finite() and gap]
+    if not places:
+        return relative_text(span, 0 if span.low == span.high else 0.1, threshold)
+    # The nearer end sets the place, unless it is only a bound that the estimate happens to touch.
+    return _rounded_outwards(span, [max(min(places), max(places) - 3)] * 3, threshold)
+
+
+def point_text(point: Point, goal: Goal) -> str:
+    """Return the estimate and interval of a run that is under way."""
+    span = Span.of(point)
+    threshold = None if goal.threshold is None else from_scaled(goal.threshold)
+    if goal.atol:
+        return str(absolute_text(span, threshold))
+    return str(relative_text(span, max(min(span.relative_error(), 0.1), goal.eps), threshold))
+
+
+def plain_text(number: Decimal, digits: int = _MOST_DIGITS, rounding: str = ROUND_HALF_EVEN) -> str:
+    """Return at most so many digits, with no zeros added."""
+    with wide(_MOST_DIGITS):
+        number = +number
+    with wide(digits, rounding):
+        return _written(number.normalize(), fixed_up_to=_MOST_DIGITS if digits == _MOST_DIGITS else 7)
+
+
+def tolerance_text(error: Decimal) -> str:
+    """Round an error upwards, unless only the rounding of floats has put it above a round number."""
+    with wide(6):
+        return plain_text(+error, 3, ROUND_CEILING)
 
 
 def percent_text(eps: float) -> str:
-    return f"{_context(3, decimal.ROUND_CEILING).plus(decimal.Decimal(f'{100 * eps:.12g}')):f}%"
+    with wide(12):
+        return f"{plain_text(100 * Decimal.from_float(float(eps)), 3, ROUND_CEILING)}%"
+
+
+def number_text(value: float, log: float, eps: float, rounding: str = ROUND_HALF_EVEN) -> str:
+    number = from_float_or_log(value, log)
+    text = relative_text(Span(number, number, number), eps)
+    return {ROUND_FLOOR: text.low, ROUND_CEILING: text.high}.get(rounding, text.estimate)
+
+
+def interval_text(interval: tuple[float, float], logs: tuple[float, float], eps: float) -> str:
+    low = number_text(interval[0], logs[0], eps, ROUND_FLOOR)
+    return f"{low} to {number_text(interval[1], logs[1], eps, ROUND_CEILING)}"
+
+
+def _digits_for(eps: float) -> int:
+    return min(math.floor(-math.log10(eps)) + 2, _MOST_DIGITS) if eps < 1 else 2
+
+
+def _rounded_outwards(span: Span, places: list[int], threshold: Decimal | None, digits: int | None = None) -> SpanText:
+    """Round so that the printed interval holds the real one, and excludes a threshold that the real one excludes."""
+    roundings = (ROUND_HALF_EVEN, ROUND_FLOOR, ROUND_CEILING)
+    with wide():
+        decided = threshold is not None and not span.low <= threshold <= span.high
+        for extra in range(_MOST_DIGITS):
+            estimate, low, high = (
+                _rounded(x, place - extra, rounding, digits and digits + extra)
+                for x, place, rounding in zip(span.numbers(), places, roundings, strict=True)
+            )
+            if not decided or threshold is None or not low <= _shortened(threshold) <= high:
+                break
+    if digits is None:
+        return SpanText(*(_written(x, fixed_up_to=7) for x in (estimate, low, high)))
+    return SpanText(*(_written(x, fixed_up_to=0) if x else "0" for x in (estimate, low, high)))
+
+
+def _shortened(number: Decimal) -> Decimal:
+    """Drop the digits that come from binary fractions, so that 0.1 does not round up to 0.11."""
+    with wide(_MOST_DIGITS):
+        return +number
+
+
+def _rounded(number: Decimal, place: int, rounding: str, digits: int | None) -> Decimal:
+    if not number.is_finite():
+        return number
+    number = _shortened(number)
+    place = max(place, number.adjusted() - _MOST_DIGITS + 1) if number else place
+    rounded = number.quantize(Decimal(1).scaleb(place), rounding)
+    # Rounding 9.996 up to 10.00 has added a digit.
+    return (
+        rounded if digits is None else rounded.quantize(Decimal(1).scaleb(max(place, rounded.adjusted() - digits + 1)))
+    )
+
+
+def _written(number: Decimal, fixed_up_to: int) -> str:
+    """Write every digit. Zeros are added to reach the units only below 10**fixed_up_to."""
+    if not number.is_finite():
+        return "none" if number.is_nan() else f"{float(number):g}"
+    power, place = number.adjusted(), int(number.as_tuple().exponent)
+    if not number:
+        return f"{number.copy_abs():f}" if -6 <= place < 0 else "0"
+    if power >= -4 and (place <= 0 or power < fixed_up_to):
+        return f"{number:f}"
+    return f"{f'{number:e}'.partition('e')[0]}e{power:+03d}"

@@ -1,4 +1,4 @@
-"""The estimate and its interval narrowing, against the band that the run ended with."""
+"""One run's estimate and interval, narrowing as the draws come in."""
 
 from __future__ import annotations
 
@@ -7,64 +7,74 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._estimator.draws import Scaled
-from .._rules.base import Point
-from .digits import number_text, percent_text
+from .axes import axes_or_new, in_units, mean_label, unit_power
+from .fields import ResultFields, details_of, span_of, threshold_of
+from .magnitudes import Span
+from .text import error_text, is_approximate, log_text, span_text, threshold_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from .result import Result
 
+def plot_run(result: ResultFields, ax: Axes | None) -> Axes:
+    ax = axes_or_new(ax)
+    final, history, threshold = span_of(result), details_of(result).history, threshold_of(result)
+    leading = final.estimate.is_finite() and final.estimate and not details_of(result).absolute
+    power = unit_power([final.estimate] if leading else final.numbers())
+    points = [point for point in (history.points() if history else []) if 0 < point.n < result.n_draws]
+    spans = [*map(Span.of, points), final]
+    n = np.array([*(point.n for point in points), max(result.n_draws, 1)], dtype=float)
+    estimate, low, high = np.array([[in_units(x, power) for x in span.numbers()] for span in spans]).T
+    level = None if threshold is None else in_units(threshold, power)
+    bottom, top = _window(estimate[-1], low[-1], high[-1], level, signed=bool((low < 0).any()))
+    # An infinite end runs off the picture.
+    low, high = (np.clip(end, 2 * bottom - top, 2 * top - bottom) for end in (low, high))
+    ends = low[-1], high[-1]
 
-def require_matplotlib() -> None:
-    try:
-        import matplotlib  # noqa: F401
-    except ImportError:
-        raise ImportError(
-            'Plots need matplotlib, from the extra rasampler[plot]. In a copy of the source: pip install ".[plot]"'
-        ) from None
+    if points:
+        # A finished run proves more than a stop just before its end would have, so the band does not lead to it.
+        if result.status == "complete":
+            low[-1], high[-1] = low[-2], high[-2]
+        ax.fill_between(n, low, high, color="C0", alpha=0.2, linewidth=0, label="interval, if stopped there")
+    ax.vlines(n[-1], *ends, color="C1", linewidth=3, label=_final_label(result))
+    if error_text(result):
+        for end in ends:
+            ax.axhline(end, color="C1", linestyle="--", linewidth=1)
+    ax.plot(n, estimate, color="C0", marker="o", markersize=4, markevery=[len(n) - 1], label="estimate")
+    if level is not None:
+        ax.axhline(level, color="C3", linestyle=":", label=f"threshold {threshold_text(result)}")
 
-
-def plot(result: Result, history: list[Point], ax: Axes | None) -> Axes:
-    require_matplotlib()
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        ax = plt.subplots(figsize=(7, 4), layout="constrained")[1]
-    # Far from 1, values are drawn in units of a power of ten, which need not fit a float.
-    reference = next((x for x in (result.log_estimate, result.log_interval[1]) if math.isfinite(x)), 0.0)
-    power = math.floor(reference / math.log(10)) if abs(reference) > 12 else 0
-    rows = [(p.n, *(Scaled(x, p.exponent).log() for x in (p.estimate, p.low, p.high))) for p in history]
-    rows = [row for row in rows if 0 < row[0] < result.n_draws]
-    rows.append((max(result.n_draws, 1), result.log_estimate, *result.log_interval))
-    table = np.array(rows, dtype=float).T
-    with np.errstate(over="ignore", under="ignore"):
-        n, (estimate, low, high) = table[0], np.exp(table[1:] - power * math.log(10))
-
-    bottom, top = _window(estimate[-1], high[-1], result.eps)
-    # An end that is 0 or infinite runs off the picture.
-    low, high = (np.clip(end, bottom - (top - bottom), 2 * top) for end in (low, high))
-    confidence = f"interval, delta = {result.delta:g}"
-    ax.fill_between(n, low, high, color="C0", alpha=0.2, linewidth=0, label=confidence)
-    if result.eps < 1:
-        band: Any = {"color": "C1", "linestyle": "--", "linewidth": 1}
-        ax.axhline(estimate[-1] / (1 + result.eps), label=f"±{percent_text(result.eps)} band", **band)
-        ax.axhline(estimate[-1] / (1 - result.eps), **band)
-    ax.plot(n, estimate, color="C0", marker="o", markevery=[len(n) - 1], label="estimate")
     ax.set_xscale("log")
-    ax.set_xlim(max(min(n[0], n[-1] / 2), n[-1] / (1000 if result.estimate == 0 else 100)), n[-1] * 1.1)
+    ax.set_xlim(max(min(n[0], n[-1] / 2), n[-1] / (1000 if not final.estimate else 100)), n[-1] * 1.1)
     ax.set_ylim(bottom, top)
-    ax.ticklabel_format(axis="y", useOffset=False)
-    ax.set_xlabel("draws")
-    ax.set_ylabel(f"mean / 1e{power:+d}" if power else "mean")
-    title = f"{number_text(result.estimate, result.log_estimate, result.eps)} after {result.n_draws:,} draws"
-    ax.set_title(f"{title} ({result.method}{'' if result.guaranteed else ', not guaranteed'})")
+    ax.ticklabel_format(axis="y", useOffset=False, scilimits=(-6, 9))
+    labels: dict[str, Any] = {"xlabel": "draws", "ylabel": mean_label(power), "title": _title(result)}
+    ax.set(**labels)
     ax.legend(loc="upper right")
     return ax
 
 
-def _window(estimate: float, high: float, eps: float) -> tuple[float, float]:
-    if not estimate > 0:
-        return 0.0, 10 * high if 0 < high < math.inf else 1.0
-    return estimate * max(1 - 8 * eps, 0.0), estimate * (1 + min(8 * eps, 2.0))
+def _window(estimate: float, low: float, high: float, level: float | None, *, signed: bool) -> tuple[float, float]:
+    """Return limits that show the final interval, the way to it, and a threshold that is near."""
+    centre = next((x for x in (estimate, low, high) if math.isfinite(x)), 0.0)
+    gaps = [abs(end - centre) for end in (low, high) if math.isfinite(end) and end != centre]
+    reach = 8 * max(gaps) if gaps else abs(centre) or 1.0
+    if not signed and centre > 0:
+        reach = min(reach, max(2 * centre, 1.2 * (high - centre) if high < 20 * centre else 0.0))
+    bottom, top = centre - reach, centre + reach
+    if level is not None and abs(level - centre) < 3 * reach:
+        bottom, top = min(bottom, level - reach / 8), max(top, level + reach / 8)
+    return bottom if signed else max(bottom, 0.0), max(top, math.nextafter(bottom, math.inf))
+
+
+def _final_label(result: ResultFields) -> str:
+    error = error_text(result)
+    return f"final interval{f', ±{error}' if error else ''}, delta = {result.delta:.3g}"
+
+
+def _title(result: ResultFields) -> str:
+    logs = log_text(result)
+    title = f"{span_text(result).estimate}{f' (log {logs.estimate})' if logs else ''} after {result.n_draws:,} draws"
+    title += f": {result.side} {threshold_text(result)}" if result.side else ""
+    caveat = ", unproven" if is_approximate(result) else "" if result.guaranteed else ", not guaranteed"
+    return f"{title} ({result.method}{caveat})"

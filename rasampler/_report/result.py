@@ -8,75 +8,87 @@ import sys
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 from .._errors import GuaranteeWarning
 from .._estimator.draws import Scaled
 from .._rules.base import Goal, Point, Verdict
-from .digits import interval_text, number_text, percent_text
+from . import text
+from .arithmetic import combined, is_operand
+from .fields import Details, History, ResultFields, Side, details_of, span_of
+from .fields import Status as Status
+from .magnitudes import Span, fits_a_float, from_scaled, wide
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Status = Literal["complete", "decided", "max_draws", "max_time", "interrupted"]
-
 
 @dataclass(frozen=True, kw_only=True)
-class Result:
+class Result(ResultFields):
     """An estimate of the mean, and what is known about its error.
+
+    ``a * b`` and ``a / b``, with another result or a number, give a result whose interval holds the product or
+    the ratio of the means. Its `delta` is the sum of the two.
 
     Attributes
     ----------
     estimate, log_estimate
-        The estimate and its natural logarithm. Beyond the range of a float only the second is of use.
+        The estimate and its natural logarithm, which is NaN if it is negative. Beyond the range of a float only
+        the second is of use.
     interval, log_interval
         Holds the mean with probability at least 1 − delta.
-    eps, delta
-        What was achieved. `eps` is larger than asked, up to inf, if the run was cut short.
+    eps, atol, delta
+        What was achieved: the relative and the absolute error that the interval allows, and the chance that it
+        misses. An error is larger than asked, up to inf, if the run was cut short or the other one ended it.
+    threshold, side
+        The threshold as it was given, and "above" or "below" if the interval excludes it, or else None.
     n_draws, method, seed, elapsed
         The draws that the estimate uses, and the seconds that this call took. ``seed=result.seed``
         repeats the run.
     status
-        "complete", "max_draws", "max_time" or "interrupted".
+        "complete", "decided" (the threshold ended the run), "max_draws", "max_time" or "interrupted".
     guaranteed
         The interval is proven under the caller's assumptions, and the draws do not contradict them.
     observed_c, notes
         The draws' sd/mean, and sentences on anything that the caller should know.
     """
 
-    estimate: float
-    log_estimate: float
-    interval: tuple[float, float]
-    log_interval: tuple[float, float]
-    eps: float
-    delta: float
-    n_draws: int
-    method: str
-    seed: int | None
-    elapsed: float
-    status: Status
-    guaranteed: bool
-    observed_c: float
-    notes: tuple[str, ...]
+    __slots__ = ("_details",)  # so that vars() gives the fields alone
 
     def __float__(self) -> float:
-        if math.isfinite(self.log_estimate) and not sys.float_info.min <= self.estimate < math.inf:
-            shown = number_text(self.estimate, self.log_estimate, self.eps)
-            raise OverflowError(f"The estimate {shown} is beyond the range of a float. Use log_estimate.")
+        estimate = span_of(self).estimate
+        if estimate.is_finite() and estimate and not fits_a_float(self.estimate):
+            shown, remedy = text.span_text(self).estimate, "(-1 * result)." * estimate.is_signed() + "log_estimate"
+            raise OverflowError(f"The estimate {shown} is beyond the range of a float. Use {remedy}.")
         return self.estimate
 
+    def __mul__(self, other: Result | float) -> Result:
+        return Result(**combined(self, other, divide=False)) if is_operand(other) else NotImplemented
+
+    def __rmul__(self, other: float) -> Result:
+        return self.__mul__(other)
+
+    def __truediv__(self, other: Result | float) -> Result:
+        return Result(**combined(self, other, divide=True)) if is_operand(other) else NotImplemented
+
+    def __rtruediv__(self, other: float) -> Result:
+        return Result(**combined(other, self, divide=True)) if is_operand(other) else NotImplemented
+
     def __str__(self) -> str:
-        return "\n".join(f"{label + ':':<11}{text}" for label, text in self._rows())
+        return text.as_text(self)
 
     def _repr_html_(self) -> str:
-        import html
-
-        cell = '<{0} style="text-align:left;vertical-align:top">{1}</{0}>'.format
-        rows = (f"<tr>{cell('th', label)}{cell('td', html.escape(text))}</tr>" for label, text in self._rows())
-        return f"<table>{''.join(rows)}</table>"
+        return text.as_html(self)
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_details": details_of(self)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name, value in state.items():
+            object.__setattr__(self, name, value)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as strict JSON: None for what is not finite, and the seed as a string."""
@@ -85,27 +97,9 @@ class Result:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the estimate and its interval against the number of draws, and return the axes."""
-        from .plot import plot
+        from .plot import plot_run
 
-        return plot(self, vars(self).get("_history", list)(), ax)
-
-    def _rows(self) -> list[tuple[str, str]]:
-        if self.eps == 0:
-            claim = "exact"
-        elif self.eps < math.inf:
-            claim = f"within {percent_text(self.eps)} of the mean, except with probability {self.delta:g}"
-        else:
-            claim = f"no relative error; the interval holds except with probability {self.delta:g}"
-        run = f"{self.n_draws:,} by {self.method} in {self.elapsed:,.2f} s"
-        run += "" if self.seed is None else f", seed {self.seed}"
-        run += "" if self.status == "complete" else f", stopped early ({self.status})"
-        return [
-            ("Estimate", number_text(self.estimate, self.log_estimate, self.eps)),
-            ("Interval", interval_text(self.interval, self.log_interval, self.eps)),
-            ("Guarantee", claim if self.guaranteed else "NONE, see the note"),
-            ("Draws", run),
-            *(("Note", note) for note in self.notes),
-        ]
+        return plot_run(self, ax)
 
 
 def _strict(value: Any) -> Any:
@@ -115,14 +109,28 @@ def _strict(value: Any) -> Any:
 
 
 def result_from(
-    verdict: Verdict, history: Callable[[], list[Point]], goal: Goal, seed: int | None, elapsed: float, status: Status
+    verdict: Verdict,
+    history: Callable[[], list[Point]],
+    goal: Goal,
+    seed: int | None,
+    elapsed: float,
+    status: Status,
+    *,
+    log: bool = False,
 ) -> Result:
-    point = verdict.point
+    point, span = verdict.point, Span.of(verdict.point)
     estimate, low, high = (Scaled(float(x), point.exponent) for x in (point.estimate, point.low, point.high))
-    if _resolution(estimate) > verdict.eps / 50:
-        note = "Floats of this size are too coarse for eps, so the result is not guaranteed. Rescale the draws."
+    if _too_coarse(estimate, max(verdict.eps, goal.eps), goal.atol):
+        note = (
+            "Floats of this size are too coarse for atol, so the result is not guaranteed. "
+            "Subtract a constant from the draws, or ask for a larger atol."
+            if goal.atol
+            else "Floats of this size are too coarse for eps, so the result is not guaranteed. Rescale the draws."
+        )
         verdict = dataclasses.replace(verdict, proven=False, notes=(note, *verdict.notes))
-    result = Result(
+    # A mean that may be 0 or negative has no relative error to tell of.
+    absolute = verdict.eps > goal.eps if goal.atol else verdict.eps == math.inf and point.low < 0
+    return Result(
         estimate=float(estimate),
         log_estimate=estimate.log(),
         interval=(float(low), float(high)),
@@ -137,17 +145,36 @@ def result_from(
         guaranteed=verdict.proven and not verdict.doubts,
         observed_c=verdict.observed_c,
         notes=(*verdict.doubts, *verdict.notes),
+        threshold=None if goal.threshold is None else _as_given(goal.threshold, log),
+        side=None if goal.threshold is None else _side(span, goal.threshold),
+        _details=Details(log, absolute or (goal.atol > 0 and not goal.eps), span, History(history)),
     )
-    # Not a field: earlier points are worked out only if a plot is asked for.
-    vars(result)["_history"] = history
-    return result
 
 
-def _resolution(number: Scaled) -> float:
-    """Return the relative gap between the number and the next that a result could hold."""
-    if not 0 < number.value < math.inf:
-        return 0.0
-    return max(math.ulp(number.value) / number.value, math.ulp(number.log()) if number.exponent else 0.0)
+def _side(span: Span, threshold: Scaled) -> Side | None:
+    with wide():
+        level = from_scaled(threshold)
+        return "above" if span.low > level else "below" if span.high < level else None
+
+
+def _as_given(threshold: Scaled, log: bool) -> float:
+    if not log:
+        return float(threshold)
+    # The logarithm has been through exp and back. The shortest number within that rounding is the one given.
+    found = threshold.log()
+    shorter = (round(found, places) for places in range(17))
+    return next((x for x in shorter if abs(x - found) <= 2 * math.ulp(max(abs(found), 1.0))), found)
+
+
+def _too_coarse(estimate: Scaled, eps: float, atol: float) -> bool:
+    """Tell whether the gap to the next number that a result could hold is a noticeable part of the tolerance."""
+    size = Scaled(abs(estimate.value), estimate.exponent)
+    if not 0 < size.value < math.inf:
+        return False
+    gap = math.ulp(size.value) / size.value
+    if size.exponent and not fits_a_float(float(size)):
+        gap = max(gap, math.ulp(size.log()))
+    return gap > max(eps, Scaled(atol).in_units(size.exponent) / size.value) / 50
 
 
 def warn(messages: Iterable[str]) -> None:

@@ -1,0 +1,45 @@
+"""What the plots share: matplotlib's axes, and a unit that brings numbers of any magnitude onto them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from decimal import Decimal
+from typing import TYPE_CHECKING
+
+from .magnitudes import wide
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def require_matplotlib() -> None:
+    try:
+        import matplotlib  # noqa: F401
+    except ImportError:
+        raise ImportError(
+            'Plots need matplotlib, from the extra rasampler[plot]. In a copy of the source: pip install ".[plot]"'
+        ) from None
+
+
+def axes_or_new(ax: Axes | None, height: float = 4.0) -> Axes:
+    require_matplotlib()
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(figsize=(7, height), layout="constrained")[1]
+
+
+def unit_power(numbers: Iterable[Decimal]) -> int:
+    """Return the power of ten to draw in, which is 0 unless the largest finite number is far from 1."""
+    power = max((x.adjusted() for x in numbers if x.is_finite() and x), default=0)
+    return power if not -6 < power < 9 else 0
+
+
+def in_units(number: Decimal, power: int) -> float:
+    with wide():
+        return float(number.scaleb(-power))
+
+
+def mean_label(power: int) -> str:
+    return f"mean / 1e{power:+d}" if power else "mean"

@@ -1,0 +1,105 @@
+"""The data of a result, which its text, its plot and its arithmetic all read."""
+
+from __future__ import annotations
+
+import functools
+import math
+import pickle
+from collections.abc import Callable
+from dataclasses import InitVar, dataclass
+from decimal import Decimal
+from typing import Any, Literal
+
+from .._rules.base import Point
+from .magnitudes import Span, from_float_or_log
+
+Status = Literal["complete", "decided", "max_draws", "max_time", "interrupted"]
+Side = Literal["above", "below"]
+
+
+class History:
+    """A run's earlier points. They take time to work out, so that waits until a plot needs them."""
+
+    def __init__(self, source: Callable[[], list[Point]] | list[Point]) -> None:
+        self._source = source
+
+    def points(self) -> list[Point]:
+        if callable(self._source):
+            self._source = self._source()
+        return self._source
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # As bytes, the rule is not rebuilt until a plot, so a later version still loads the result.
+        try:
+            return History, (functools.partial(_stored_points, pickle.dumps(self._source)),)
+        except (pickle.PicklingError, AttributeError, TypeError):
+            return History, (self.points(),)
+
+
+def _stored_points(source: bytes) -> list[Point]:
+    return History(pickle.loads(source)).points()
+
+
+@dataclass(frozen=True)
+class Details:
+    """What is needed to show a result, beyond its public fields."""
+
+    log: bool = False  # the draws were logarithms
+    absolute: bool = False  # the error is better told as a distance than as a percentage
+    span: Span | None = None  # negative numbers beyond the range of a float have no field that holds them
+    history: History | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ResultFields:
+    estimate: float
+    log_estimate: float
+    interval: tuple[float, float]
+    log_interval: tuple[float, float]
+    eps: float
+    delta: float
+    n_draws: int
+    method: str
+    seed: int | None
+    elapsed: float
+    status: Status
+    guaranteed: bool
+    observed_c: float
+    notes: tuple[str, ...]
+    atol: float = math.nan  # if left out, it is worked out from the interval
+    threshold: float | None = None
+    side: Side | None = None
+    # Not a field, so it stays out of comparisons and dictionaries, but dataclasses.replace carries it over.
+    _details: InitVar[Details] = Details()
+
+    def __post_init__(self, _details: Details) -> None:
+        object.__setattr__(self, "_details", _details)
+        if math.isnan(self.atol):
+            object.__setattr__(self, "atol", float(span_of(self).absolute_error()))
+
+
+def details_of(result: ResultFields) -> Details:
+    details: Details = result._details  # type: ignore[attr-defined]
+    return details
+
+
+def span_of(result: ResultFields) -> Span:
+    values, logs = (result.estimate, *result.interval), (result.log_estimate, *result.log_interval)
+    kept = details_of(result).span
+    return Span(
+        *(
+            exact
+            if exact is not None and exact.is_signed() and float(exact) == value
+            else from_float_or_log(value, log)
+            for value, log, exact in zip(values, logs, kept.numbers() if kept else [None] * 3, strict=True)
+        )
+    )
+
+
+def threshold_of(result: ResultFields) -> Decimal | None:
+    """Return the threshold on the scale of the mean, even if it was given as a logarithm."""
+    if result.threshold is None:
+        return None
+    if details_of(result).log:
+        return from_float_or_log(0.0, result.threshold)
+    return Decimal.from_float(float(result.threshold))

@@ -1,0 +1,81 @@
+"""Several results as one table, for a terminal and for a notebook."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from .fields import ResultFields
+from .text import error_text, html_cell, is_approximate, log_text, span_text, threshold_text
+
+_NAMES_IN_A_NOTE = 5
+
+
+def as_text(results: Mapping[Any, ResultFields]) -> str:
+    if not results:
+        return "No results"
+    rows = _rows(results)
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows]
+    return "\n".join([*lines, *_footer(results)])
+
+
+def as_html(results: Mapping[Any, ResultFields]) -> str:
+    if not results:
+        return "<p>No results</p>"
+    head, *body = _rows(results)
+    rows = ["".join(html_cell("th", cell) for cell in head)]
+    rows += [html_cell("th", name) + "".join(html_cell("td", cell) for cell in cells) for name, *cells in body]
+    rows += [html_cell("td", line, len(head)) for line in _footer(results)]
+    return f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
+
+
+def _rows(results: Mapping[Any, ResultFields]) -> list[list[str]]:
+    """Return the heading and a row for each result, without the columns that are empty in all."""
+    cells = [_cells(result) for result in results.values()]
+    shown = [name for name in cells[0] if any(row[name] for row in cells)]
+    return [
+        ["", *shown],
+        *([str(key), *(row[name] for name in shown)] for key, row in zip(results, cells, strict=True)),
+    ]
+
+
+def _cells(result: ResultFields) -> dict[str, str]:
+    numbers, error = span_text(result), error_text(result)
+    if is_approximate(result):
+        guarantee = "NONE (unproven)"
+    else:
+        guarantee = "NONE" if not result.guaranteed else f"within {error}" if error else "the interval"
+    return {
+        "Estimate": numbers.estimate,
+        "Interval": numbers.interval,
+        "Logarithm": str(log_text(result) or ""),
+        "Threshold": "" if result.threshold is None else f"{result.side or 'may be'} {threshold_text(result)}",
+        "Guarantee": guarantee,
+        "Draws": f"{result.n_draws:,}",
+        "Method": result.method,
+        "Stopped": "" if result.status == "complete" else result.status,
+    }
+
+
+def _footer(results: Mapping[Any, ResultFields]) -> list[str]:
+    lines = []
+    if deltas := [result.delta for result in results.values() if result.guaranteed]:
+        each = f"{'up to ' * (min(deltas) < max(deltas))}{max(deltas):.3g}"
+        together = f", and all {len(deltas):,} at once except with probability {sum(deltas):.3g}"
+        lines.append(
+            f"Each guarantee holds except with probability {each}{together * (max(deltas) < sum(deltas) < 1)}."
+        )
+    if any(map(is_approximate, results.values())):
+        lines.append("clt is the normal approximation, which is unproven.")
+    if len(seeds := {result.seed for result in results.values()}) == 1 and None not in seeds:
+        lines.append(f"Seed: {seeds.pop()}")
+    owners: dict[str, list[str]] = {}
+    for key, result in results.items():
+        for note in result.notes:
+            owners.setdefault(note, []).append(str(key))
+    for note, names in owners.items():
+        more = f" and {len(names) - _NAMES_IN_A_NOTE:,} more" * (len(names) > _NAMES_IN_A_NOTE)
+        about = "" if len(names) == len(results) else f" on {', '.join(names[:_NAMES_IN_A_NOTE])}{more}"
+        lines.append(f"Note{about}: {note}")
+    return lines

@@ -1,0 +1,102 @@
+"""One result in words, for a terminal and for a notebook."""
+
+from __future__ import annotations
+
+import math
+from decimal import Decimal
+
+from .digits import SpanText, absolute_text, percent_text, plain_text, relative_text, tolerance_text
+from .fields import ResultFields, details_of, span_of, threshold_of
+
+_USELESS_EPS = 10.0
+
+
+def is_approximate(result: ResultFields) -> bool:
+    """Tell whether the normal approximation made the result, or a part of it."""
+    return "clt" in result.method.split("+")
+
+
+def span_text(result: ResultFields) -> SpanText:
+    if details_of(result).absolute:
+        return absolute_text(span_of(result), threshold_of(result))
+    return relative_text(span_of(result), result.eps, threshold_of(result))
+
+
+def log_text(result: ResultFields) -> SpanText | None:
+    """Return the logarithms, if the user works in them and there are any."""
+    if not details_of(result).log or all(map(math.isnan, (result.log_estimate, *result.log_interval))):
+        return None
+    threshold = None if result.threshold is None else Decimal.from_float(result.threshold)
+    return absolute_text(span_of(result).logs(), threshold)
+
+
+def error_text(result: ResultFields) -> str | None:
+    """Return how far the estimate can be from the mean, as "5%" or "0.01", or None if that says nothing."""
+    if details_of(result).absolute:
+        error = span_of(result).absolute_error()
+        return tolerance_text(error) if error.is_finite() else None
+    return percent_text(result.eps) if result.eps < _USELESS_EPS else None
+
+
+def threshold_text(result: ResultFields) -> str:
+    assert result.threshold is not None
+    number = plain_text(Decimal.from_float(float(result.threshold)))
+    return f"exp({number})" if details_of(result).log else number
+
+
+def as_text(result: ResultFields) -> str:
+    return "\n".join(f"{label + ':':<11}{text}" for label, text in _rows(result))
+
+
+def as_html(result: ResultFields) -> str:
+    rows = (f"<tr>{html_cell('th', label)}{html_cell('td', text)}</tr>" for label, text in _rows(result))
+    return f"<table>{''.join(rows)}</table>"
+
+
+def html_cell(tag: str, text: str, columns: int = 1) -> str:
+    import html
+
+    # The classes keep a notebook from reading the text between two dollar signs as mathematics.
+    attributes = 'class="tex2jax_ignore mathjax_ignore" style="text-align:left;vertical-align:top"'
+    attributes += f' colspan="{columns}"' * (columns > 1)
+    return f"<{tag} {attributes}>{html.escape(text)}</{tag}>"
+
+
+def _rows(result: ResultFields) -> list[tuple[str, str]]:
+    numbers = span_text(result)
+    rows = [("Estimate", numbers.estimate), ("Interval", numbers.interval)]
+    if logs := log_text(result):
+        rows.append(("Logarithm", str(logs)))
+    if result.threshold is not None:
+        rows.append(("Threshold", _decision(result)))
+    return [*rows, ("Guarantee", _claim(result)), ("Draws", _run(result)), *(("Note", note) for note in result.notes)]
+
+
+def _decision(result: ResultFields) -> str:
+    if result.side is None:
+        return f"undecided, since {threshold_text(result)} is inside the interval"
+    return f"the {'mean' if result.guaranteed else 'interval'} is {result.side} {threshold_text(result)}"
+
+
+def _claim(result: ResultFields) -> str:
+    error, chance = error_text(result), f"except with probability {result.delta:g}"
+    if is_approximate(result):
+        aim = f" It suggests an error within {error}, at delta {result.delta:g}." if error else ""
+        return f"NONE: clt is the normal approximation, which is unproven.{aim}"
+    if not result.guaranteed:
+        return "NONE, see the note"
+    if result.eps == 0 and result.delta == 0:
+        return "exact"
+    if error:
+        return f"within {error} of the mean, {chance}"
+    if details_of(result).absolute:
+        return f"the interval holds {chance}"
+    return f"no {'useful ' * (result.eps < math.inf)}relative error; the interval holds {chance}"
+
+
+def _run(result: ResultFields) -> str:
+    run = f"{result.n_draws:,} by {result.method} in {result.elapsed:,.2f} s"
+    run += "" if result.seed is None else f", seed {result.seed}"
+    if result.status == "decided":
+        return f"{run}, stopped once the threshold was decided"
+    return run if result.status == "complete" else f"{run}, stopped early ({result.status})"
