@@ -28,15 +28,24 @@ def overlapping_terms():
     return np.hstack([terms, np.broadcast_to(np.arange(15_000 - 29, 15_001), (len(terms), 30))])
 
 
+def clustered_terms():
+    """Five groups of 2,000 terms, each with 30 literals of its own in common."""
+    common = random_terms(150, 1, 150).reshape(5, 30)
+    return np.hstack([random_terms(15_000 - 150, 10_000, 4), np.tile(common + np.sign(common) * 14_850, (2000, 1))])
+
+
 def _write(path, n_vars, terms):
     np.savetxt(path, np.pad(terms, ((0, 0), (0, 1))), "%d", header=f"p dnf {n_vars} {len(terms)}", comments="")
     return ["-m", "rasampler", "dnf", str(path), "--eps", "0.1", "--delta", "0.05", "--seed", "1", "--json"]
 
 
 def _against_pepin(path, options):
-    header("Width", "Draws", "rasampler", *(f"pepin {mode}" for mode in _MODES), "Faster by", "Our count / pepin's")
-    for width in (3, 8, 13, 34):
-        command = _write(path, 15_000, random_terms(15_000, 11_250, width))
+    header("Terms", "Draws", "rasampler", *(f"pepin {mode}" for mode in _MODES), "Faster by", "Our count / pepin's")
+    formulas = {f"random, of width {width}": random_terms(15_000, 11_250, width) for width in (3, 8, 13, 34)}
+    formulas["30 literals common to all, and about 625 true in each solution"] = overlapping_terms()
+    formulas["five groups, and about 125 true in each solution"] = clustered_terms()
+    for name, terms in formulas.items():
+        command = _write(path, 15_000, terms)
         result = json.loads(python(*command))
         pepin = [
             functools.partial(
@@ -50,7 +59,7 @@ def _against_pepin(path, options):
             count = Decimal(re.search(r"Low-precision approx num points: (\S+)", pepin[-1]())[1])
             ratio = math.exp(result["log_estimate"] - float(count.ln()))
             comparison = [*(f"{time:.2f} s" for time in theirs), f"{min(theirs) / ours:.1f} ×", f"{ratio:.3f}"]
-        row(width, result["n_draws"], f"{ours:.2f} s", *comparison)
+        row(name, result["n_draws"], f"{ours:.2f} s", *comparison)
 
 
 def run(options):
@@ -62,7 +71,6 @@ def run(options):
         for name, n_vars, terms in [
             ("100,000 variables, 300,000 terms of width 23", 10**5, lambda: random_terms(10**5, 300_000, 23)),
             ("10⁶ variables, 10⁶ terms of width 23", 10**6, lambda: random_terms(10**6, 10**6, 23)),
-            ("15,000 variables, 10,000 terms, about 625 true in each solution", 15_000, overlapping_terms),
         ]:
             command = _write(path, n_vars, terms())
             time, peak = median_seconds_and_peak(options.repeats, *command)

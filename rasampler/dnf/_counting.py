@@ -8,18 +8,14 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from .. import Interrupted, Result, approximate, required_draws
 from .._estimator.draws import LN2, shifted
 from .._rules.sizes import least_catoni_giulini_c
 from .._sampling.seeds import seed_as_int
+from ._choice import cheapest_sampler
 from ._formula import Formula
-from ._sampler import Sampler, log_union_bound, sampler_for
+from ._sampler import log_union_bound, sampler_for
 from ._terms import Terms, reduced
-
-_PILOT = 256
-_COST_OF_RANGE = 0.05  # in draws, a unit of upper/mean costs about eps/2 of what a unit of c² does
 
 
 def count(formula: Formula, eps: float, delta: float, **options: Any) -> Result:
@@ -81,28 +77,16 @@ def _estimate(terms: Terms, doublings: int, eps: float, delta: float, options: d
         return _exact(0.0, -math.inf, "No term can be true.", options)
     if not terms.lengths.all():
         return _exact(shifted(1.0, doublings), doublings * LN2, "A term is always true.", options)
-    log_union = log_union_bound(terms)
     if options.get("method") in (None, "sequential"):
-        sampler = _cheaper_sampler(terms, doublings * LN2, log_union)
+        sampler = cheapest_sampler(terms, doublings * LN2, options.get("checkpoint"))
         return approximate(sampler, eps, delta, upper=sampler.log_upper, log=True, **options)
+    log_union = log_union_bound(terms)
     # The mean is at least the likeliest term's probability, and 0 <= X <= upper gives c² <= upper/mean − 1.
     c = math.sqrt(math.expm1(min(log_union, 0.0) - terms.log_probabilities.max()))
     sampler = sampler_for(terms, doublings * LN2, karp_luby=log_union < 0)
     # Any larger c is true as well, and catoni-giulini needs a least one.
     least = least_catoni_giulini_c(eps) if options["method"] == "catoni-giulini" and 3 * eps < 2 else eps / 100
     return approximate(sampler, eps, delta, max(c, least), log=True, **options)
-
-
-def _cheaper_sampler(terms: Terms, log_scale: float, log_union: float) -> Sampler:
-    """Choose from the formula alone: the pilot has a seed of its own, so a resume at any eps chooses alike."""
-    if not 0 < log_union < math.log(2 / _COST_OF_RANGE):
-        return sampler_for(terms, log_scale, karp_luby=log_union <= 0)
-
-    def cost(sampler: Sampler) -> float:
-        shares = np.exp(sampler(np.random.default_rng(0), _PILOT) - sampler.log_upper)
-        return float(shares.var() / shares.mean() ** 2 + _COST_OF_RANGE / shares.mean()) if shares.any() else math.inf
-
-    return min((sampler_for(terms, log_scale, karp_luby=choice) for choice in (True, False)), key=cost)
 
 
 def _exact(value: float, log: float, reason: str, options: dict[str, Any]) -> Result:

@@ -21,7 +21,7 @@ class Sampler:
     """Returns logarithms of draws whose mean is the formula's probability times exp(log_scale).
 
     With `cumulative`, a draw is U/N as Karp and Luby have it. Without, it is whether an assignment satisfies
-    any term.
+    any term. Checkpoints rely on the names and contents of the fields, and on how `rng` is used.
     """
 
     terms: Terms
@@ -30,14 +30,18 @@ class Sampler:
     log_upper: float
 
     def __call__(self, rng: np.random.Generator, size: int) -> Floats:
-        words = max(min(max(2**16 // len(self.terms), 4), _MOST_WORDS // len(self.terms.rarer)), 1)
-        counts = [self._satisfied(rng, min(64 * words, size - done)) for done in range(0, size, 64 * words)]
-        satisfied = np.concatenate(counts)
+        satisfied = np.concatenate([self.true_terms(self.assignments(rng, n))[:n] for n in self.portions(size)])
         if self.cumulative is None:
             return np.where(satisfied > 0, self.log_upper, -np.inf)
         return np.asarray(self.log_upper - np.log(satisfied))
 
-    def _satisfied(self, rng: np.random.Generator, size: int) -> Ints:
+    def portions(self, size: int) -> list[int]:
+        """Split a batch so that the working arrays stay small."""
+        most = 64 * max(min(max(2**16 // len(self.terms), 4), _MOST_WORDS // len(self.terms.rarer)), 1)
+        return [min(most, size - done) for done in range(0, size, most)]
+
+    def assignments(self, rng: np.random.Generator, size: int) -> Words:
+        """Return a row for each literal, whose bit i says whether it holds in assignment i."""
         terms, words = self.terms, -(-size // 64)
         table = np.empty((2 * len(terms.rarer) + 1, words), np.uint64)
         table[:-1:2] = _random_bits(rng, terms.rarer, words)
@@ -49,14 +53,17 @@ class Sampler:
             literals, bits = terms.literals[places], np.uint64(1) << (lanes % 64).astype(np.uint64)
             np.bitwise_or.at(table, (literals, lanes // 64), bits)
             np.bitwise_and.at(table, (literals ^ 1, lanes // 64), ~bits)
+        return table
 
+    def true_terms(self, table: Words) -> Ints:
+        terms, words = self.terms, table.shape[1]
         counts = np.zeros(64 * words, np.int64)
         step = max(min(2**15, _MOST_WORDS * len(terms) // len(terms.literals)) // words, 1)
         for first in range(0, len(terms), step):
             true = self._evaluate(table, first, min(first + step, len(terms)))
             true = true[true.any(axis=1)].astype("<u8", copy=False)
             counts += np.unpackbits(true.view(np.uint8), axis=1, bitorder="little").sum(axis=0, dtype=np.uint16)
-        return counts[:size]
+        return counts
 
     def _evaluate(self, table: Words, first: int, last: int) -> Words:
         true = table.take(self.head[0, first:last], axis=0)
@@ -64,12 +71,37 @@ class Sampler:
             true &= table.take(literals, axis=0)
         starts, ends = self.terms.starts[first:last] + len(self.head), self.terms.starts[first + 1 : last + 1]
         term, word = ((true != 0) & (starts < ends)[:, None]).nonzero()
+        if 4 * len(term) > true.size and 4 * (ends - starts)[term].sum() > (ends[-1] - starts[0]) * true.shape[1]:
+            # With so many words alive, picking them out costs more than reading every literal.
+            offsets = self.terms.starts[first:last]
+            rows = table.take(self.terms.literals[offsets[0] : ends[-1]], axis=0)
+            return np.bitwise_and.reduceat(rows, offsets - offsets[0], axis=0)
         if len(term):
             places, owners = _spans(starts[term], ends[term])
             lengths = (ends - starts)[term]
             rest = table[self.terms.literals[places], word[owners]]
             true[term, word] &= np.bitwise_and.reduceat(rest, np.cumsum(lengths) - lengths)
         return true
+
+
+@dataclass(frozen=True)
+class CoverSampler:
+    """Draws from cubes that hold every solution, as Karp and Luby do, and returns 0 for what is no solution."""
+
+    formula: Sampler
+    cubes: Sampler
+
+    @property
+    def log_upper(self) -> float:
+        return self.cubes.log_upper
+
+    def __call__(self, rng: np.random.Generator, size: int) -> Floats:
+        return np.concatenate([self._draws(rng, n) for n in self.formula.portions(size)])
+
+    def _draws(self, rng: np.random.Generator, size: int) -> Floats:
+        table = self.cubes.assignments(rng, size)
+        is_solution = self.formula.true_terms(table)[:size] > 0
+        return np.where(is_solution, self.log_upper - np.log(self.cubes.true_terms(table)[:size]), -np.inf)
 
 
 def sampler_for(terms: Terms, log_scale: float, *, karp_luby: bool) -> Sampler:

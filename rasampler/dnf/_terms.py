@@ -20,6 +20,7 @@ class Terms:
     starts: Ints  # one more than there are terms
     rarer: Floats  # for each variable, the probability of its rarer value
     log_probabilities: Floats  # of each term
+    log_of_literal: Floats  # its probability, which can be too small for `rarer`
 
     def __len__(self) -> int:
         return len(self.log_probabilities)
@@ -64,7 +65,8 @@ def reduced(formula: Formula, weights: dict[int, Fraction]) -> Terms:
     possible &= logs > -math.inf
     lengths = np.bincount(term, minlength=count)[possible]
     starts = np.concatenate([[0], np.cumsum(lengths)])
-    return Terms(keys if starts[-1] == len(keys) else keys[possible[term]], starts, rarer, logs[possible])
+    literals = keys if starts[-1] == len(keys) else keys[possible[term]]
+    return Terms(literals, starts, rarer, logs[possible], log_of_literal)
 
 
 def _numbered(variables: Ints, n_vars: int) -> tuple[Ints, Ints]:
