@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-import copy
-import inspect
+import dataclasses
 import math
-from collections.abc import Callable
 from typing import Any
 
-from .. import Interrupted, Result, approximate, required_draws
-from .._estimator.draws import LN2, shifted
+from .. import Interrupted, Result, approximate
+from .._estimator.draws import LN2, Scaled
+from .._report.fields import details_of
 from .._rules.sizes import least_catoni_giulini_c
 from .._sampling.seeds import seed_as_int
 from ._choice import cheapest_sampler
 from ._formula import Formula
+from ._options import check_options, threshold_from
 from ._sampler import log_union_bound, sampler_for
 from ._terms import Terms, reduced
 
@@ -21,7 +21,8 @@ from ._terms import Terms, reduced
 def count(formula: Formula, eps: float, delta: float, **options: Any) -> Result:
     """Estimate how many assignments satisfy the formula. Its weights play no part.
 
-    The options are those of `rasampler.approximate`, less `c`, `upper`, `log` and `vectorized`.
+    The options are those of `rasampler.approximate`, less the bounds, `atol`, `log`, `vectorized`, `outputs` and
+    `joint`. `threshold` is a count, and an int can be of any size.
 
     Examples
     --------
@@ -35,67 +36,69 @@ def count(formula: Formula, eps: float, delta: float, **options: Any) -> Result:
             f"The logarithm of a count over {formula.n_vars:,} variables is too coarse as a float for eps={eps:g}. "
             f"Use probability, and multiply by 2**n_vars."
         )
-    return _with_notes(formula._notes, lambda: _estimate(reduced(formula, {}), formula.n_vars, eps, delta, options))
+    return _estimate(formula, eps, delta, options, weighted=False)
 
 
 def probability(formula: Formula, eps: float, delta: float, **options: Any) -> Result:
     """Estimate the probability that the formula is true, when each variable is true with its weight.
 
-    The options are those of `count`.
+    The options are those of `count`, and `threshold` is a probability.
     """
     _check(formula, eps, delta, options)
-    return _with_notes(formula._notes, lambda: _estimate(reduced(formula, formula.weights), 0, eps, delta, options))
-
-
-def _with_notes(notes: tuple[str, ...], run: Callable[[], Result]) -> Result:
-    def noted(result: Result) -> Result:
-        # dataclasses.replace would drop what is no field, such as the history that a plot needs.
-        result = copy.copy(result)
-        object.__setattr__(result, "notes", (*result.notes, *notes))
-        return result
-
-    try:
-        return noted(run())
-    except Interrupted as interrupted:
-        interrupted.result = interrupted.result and noted(interrupted.result)
-        raise
+    return _estimate(formula, eps, delta, options, weighted=True)
 
 
 def _check(formula: Any, eps: float, delta: float, options: dict[str, Any]) -> None:
     if not isinstance(formula, Formula):
         raise TypeError(f"formula must be a Formula, not of type {type(formula).__name__}. For a file, use dnf.read.")
-    for name in sorted(options.keys() & {"c", "upper", "log", "vectorized"}):
-        raise TypeError(f"{name} follows from the formula, so it cannot be given. Leave it out.")
-    if options.get("method") == "bernoulli":
-        raise ValueError('method="bernoulli" does not fit a formula, whose draws are not 0 or 1. Leave method out.')
-    inspect.signature(approximate).bind(formula, eps, delta, **options)
-    required_draws(eps, delta, 1e-9)  # refuses a bad eps or delta before any work
+    check_options(eps, delta, options)
 
 
-def _estimate(terms: Terms, doublings: int, eps: float, delta: float, options: dict[str, Any]) -> Result:
-    if not len(terms):
-        return _exact(0.0, -math.inf, "No term can be true.", options)
-    if not terms.lengths.all():
-        return _exact(shifted(1.0, doublings), doublings * LN2, "A term is always true.", options)
+def _estimate(formula: Formula, eps: float, delta: float, options: dict[str, Any], *, weighted: bool) -> Result:
+    threshold = threshold_from(options.get("threshold"))
+    terms, doublings = (reduced(formula, formula.weights), 0) if weighted else (reduced(formula, {}), formula.n_vars)
+
+    def for_the_caller(result: Result) -> Result:
+        # That the draws were logarithms is no concern of the caller's.
+        changes: dict[str, Any] = {"_details": dataclasses.replace(details_of(result), log=False)}
+        changes["threshold"] = None if threshold is None else threshold.shown
+        return dataclasses.replace(result, notes=(*result.notes, *formula._notes), **changes)
+
+    if not len(terms) or not terms.lengths.all():
+        value = Scaled(1.0, doublings) if len(terms) else Scaled(0.0)
+        return for_the_caller(_exact(value, threshold and threshold.side_of(value), options))
+    if threshold is not None:
+        options = {**options, "threshold": threshold.level.log()}
+    try:
+        return for_the_caller(_sampled(terms, doublings * LN2, eps, delta, options))
+    except Interrupted as interrupted:
+        if interrupted.result is not None:
+            before, interrupted.result = interrupted.result, for_the_caller(interrupted.result)
+            interrupted.args = (str(interrupted).replace(str(before), str(interrupted.result)),)
+        raise
+
+
+def _sampled(terms: Terms, log_scale: float, eps: float, delta: float, options: dict[str, Any]) -> Result:
     if options.get("method") in (None, "sequential"):
-        sampler = cheapest_sampler(terms, doublings * LN2, options.get("checkpoint"))
+        sampler = cheapest_sampler(terms, log_scale, options.get("checkpoint"))
         return approximate(sampler, eps, delta, upper=sampler.log_upper, log=True, **options)
     log_union = log_union_bound(terms)
     # The mean is at least the likeliest term's probability, and 0 <= X <= upper gives c² <= upper/mean − 1.
     c = math.sqrt(math.expm1(min(log_union, 0.0) - terms.log_probabilities.max()))
-    sampler = sampler_for(terms, doublings * LN2, karp_luby=log_union < 0)
+    sampler = sampler_for(terms, log_scale, karp_luby=log_union < 0)
     # Any larger c is true as well, and catoni-giulini needs a least one.
     least = least_catoni_giulini_c(eps) if options["method"] == "catoni-giulini" and 3 * eps < 2 else eps / 100
     return approximate(sampler, eps, delta, max(c, least), log=True, **options)
 
 
-def _exact(value: float, log: float, reason: str, options: dict[str, Any]) -> Result:
+def _exact(value: Scaled, side: Any, options: dict[str, Any]) -> Result:
     return Result(
-        estimate=value,
-        log_estimate=log,
-        interval=(value, value),
-        log_interval=(log, log),
+        estimate=float(value),
+        log_estimate=value.log(),
+        interval=(float(value), float(value)),
+        log_interval=(value.log(), value.log()),
         eps=0.0,
+        atol=0.0,
         delta=0.0,
         n_draws=0,
         method="exact",
@@ -104,5 +107,6 @@ def _exact(value: float, log: float, reason: str, options: dict[str, Any]) -> Re
         status="complete",
         guaranteed=True,
         observed_c=math.nan,
-        notes=(reason,),
+        notes=("A term is always true." if value.value else "No term can be true.",),
+        side=side,
     )
