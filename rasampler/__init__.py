@@ -5,6 +5,7 @@ from ._api.offline import from_draws, psi_estimate, required_draws
 from ._api.replay import replay
 from ._errors import CheckpointError, GuaranteeWarning, Interrupted, SamplerError
 from ._report.result import Result
+from ._report.results import Results
 from ._sampling.command import Command
 
 __version__ = "0.1.0"
@@ -14,6 +15,7 @@ __all__ = [
     "GuaranteeWarning",
     "Interrupted",
     "Result",
+    "Results",
     "SamplerError",
     "approximate",
     "approximate_many",

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import contextlib
-import os
 from collections.abc import Iterable, Mapping
-from typing import Any, Literal, TypeVar, overload
+from typing import TYPE_CHECKING, Any, TypeVar, overload
 
 from .._checkpoint.file import CheckpointFile, exclusive_use
-from .._driver.loop import Options, drive
+from .._driver.loop import Settings, drive
 from .._driver.run import Request, Run
 from .._errors import Interrupted, SamplerError
 from .._report.result import Result, warn
@@ -17,29 +16,17 @@ from .._sampling.seeds import seed_as_int
 from . import arguments as check
 from . import sweep
 from .goals import goal_and_support
+from .options import Number, Options, Spread, list_in_signature, with_defaults
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 Key = TypeVar("Key")
-Spread = float | Literal["estimate"] | None
+_FOR_EACH = ("eps", "atol", "c", "lower", "upper", "sd", "kurtosis", "threshold", "method")
 
 
 def approximate(
-    sampler: Any,
-    eps: float,
-    delta: float,
-    c: Spread = None,
-    *,
-    upper: float | None = None,
-    method: str | None = None,
-    log: bool = False,
-    seed: Any = None,
-    n_jobs: int | Literal["auto"] | None = "auto",
-    vectorized: bool | None = None,
-    batch_size: int | None = None,
-    max_draws: int | None = None,
-    max_time: float | None = None,
-    checkpoint: str | os.PathLike[str] | None = None,
-    checkpoint_key: str | None = None,
-    progress: bool | None = None,
+    sampler: Any, eps: Number = None, delta: float | None = None, c: Spread = None, **options: Unpack[Options]
 ) -> Result:
     """Estimate a sampler's mean within a factor 1 ± eps, except with probability delta.
 
@@ -92,13 +79,15 @@ def approximate(
     >>> result.n_draws, result.interval[0] < 2 < result.interval[1]
     (11666, True)
     """
-    options = Options(check.jobs(n_jobs), check.seconds(max_time), check.flag("progress", progress, optional=True))
-    path = check.checkpoint_path(checkpoint, checkpoint_key)
-    request = _request(sampler, eps, delta, c, upper, method, log, vectorized, batch_size, max_draws, options)
+    given: dict[str, Any] = with_defaults("approximate", options) | {"eps": eps, "delta": delta, "c": c}
+    settings = _settings(given)
+    path = check.checkpoint_path(given["checkpoint"], given["checkpoint_key"])
+    request = _request(sampler, given, settings)
+    seed = given["seed"]
     chosen = seed_as_int(seed)
     with exclusive_use(path) if path else contextlib.nullcontext():
-        run = Run(request, chosen, seed is not None, CheckpointFile(path) if path else None, checkpoint_key)
-        ending = drive([run], options)
+        run = Run(request, chosen, seed is not None, CheckpointFile(path) if path else None, given["checkpoint_key"])
+        ending = drive([run], settings)
     result, warnings = run.conclude(ending)
     if ending == "interrupted":
         interrupted = Interrupted(f"Stopped by the user. What the run had earned is in .result:\n{result}")
@@ -110,35 +99,22 @@ def approximate(
 
 @overload
 def approximate_many(
-    samplers: Mapping[Key, Any], eps: float, delta: float, c: Any = None, **options: Any
+    samplers: Mapping[Key, Any], eps: Any = None, delta: Any = None, c: Any = None, **options: Any
 ) -> dict[Key, Result]: ...
 
 
 @overload
 def approximate_many(
-    samplers: Iterable[Any], eps: float, delta: float, c: Any = None, **options: Any
+    samplers: Iterable[Any], eps: Any = None, delta: Any = None, c: Any = None, **options: Any
 ) -> list[Result]: ...
 
 
 def approximate_many(  # type: ignore[misc]
     samplers: Mapping[Any, Any] | Iterable[Any],
-    eps: float,
-    delta: float,
-    c: Spread | Mapping[Any, Spread] = None,
-    *,
-    joint: bool = False,
-    upper: float | Mapping[Any, float | None] | None = None,
-    method: str | None = None,
-    log: bool = False,
-    seed: Any = None,
-    n_jobs: int | Literal["auto"] | None = "auto",
-    vectorized: bool | None = None,
-    batch_size: int | None = None,
-    max_draws: int | None = None,
-    max_time: float | None = None,
-    checkpoint: str | os.PathLike[str] | None = None,
-    checkpoint_key: str | None = None,
-    progress: bool | None = None,
+    eps: Number = None,
+    delta: float | None = None,
+    c: Spread = None,
+    **options: Unpack[Options],
 ) -> dict[Any, Result] | list[Result]:
     """Run `approximate` for many samplers on one pool. A mapping gives a dict, and a sequence a list.
 
@@ -164,20 +140,20 @@ def approximate_many(  # type: ignore[misc]
     >>> round(results[10].estimate)
     10
     """
-    options = Options(check.jobs(n_jobs), check.seconds(max_time), check.flag("progress", progress, optional=True))
-    folder = check.checkpoint_path(checkpoint, checkpoint_key)
+    given: dict[str, Any] = with_defaults("approximate_many", options) | {"eps": eps, "delta": delta, "c": c}
+    settings = _settings(given)
+    folder = check.checkpoint_path(given["checkpoint"], given["checkpoint_key"])
     keyed = sweep.by_key(samplers)
-    eps, delta = check.probability("eps", eps), check.probability("delta", delta)
-    delta /= max(len(keyed), 1) if check.flag("joint", joint) else 1
-    spreads, uppers = sweep.for_each("c", c, keyed), sweep.for_each("upper", upper, keyed)
+    given["delta"] = check.probability("delta", delta) / (
+        max(len(keyed), 1) if check.flag("joint", given["joint"]) else 1
+    )
+    each = {name: sweep.for_each(name, given[name], keyed) for name in _FOR_EACH}
     requests = {}
     for key, sampler in keyed.items():
         with sweep.naming(key):
-            requests[key] = _request(
-                sampler, eps, delta, spreads[key], uppers[key], method, log, vectorized, batch_size, max_draws, options
-            )
-    with sweep.opened(requests, seed, folder, checkpoint_key) as runs:
-        ending = drive(list(runs.values()), options)
+            requests[key] = _request(sampler, given | {name: each[name][key] for name in each}, settings)
+    with sweep.opened(requests, given["seed"], folder, given["checkpoint_key"]) as runs:
+        ending = drive(list(runs.values()), settings)
 
     results, warnings, errors = {}, [], []
     for key, run in runs.items():
@@ -199,22 +175,22 @@ def approximate_many(  # type: ignore[misc]
     return shaped
 
 
-def _request(
-    sampler: Any,
-    eps: Any,
-    delta: Any,
-    c: Any,
-    upper: Any,
-    method: Any,
-    log: Any,
-    vectorized: Any,
-    batch_size: Any,
-    max_draws: Any,
-    options: Options,
-) -> Request:
-    form = form_of(sampler, check.flag("vectorized", vectorized, optional=True))
-    layout = check.layout_for(form, batch_size)
-    timed = options.max_time is not None
-    given = {"eps": eps, "delta": delta, "c": c, "upper": upper, "method": method, "log": log, "max_draws": max_draws}
-    goal, support = goal_and_support(given, timed=timed, layout=layout)
-    return Request(sampler, form, layout, support, goal, vectorized)
+list_in_signature(approximate)
+list_in_signature(approximate_many)
+
+
+def _settings(given: dict[str, Any]) -> Settings:
+    return Settings(
+        check.jobs(given["n_jobs"]),
+        check.executor(given["executor"], given["n_jobs"]),
+        check.seconds(given["max_time"]),
+        check.flag("progress", given["progress"], optional=True),
+        check.flag("audit", given["audit"]),
+    )
+
+
+def _request(sampler: Any, given: dict[str, Any], settings: Settings) -> Request:
+    form = form_of(sampler, check.flag("vectorized", given["vectorized"], optional=True))
+    layout = check.layout_for(form, given["batch_size"])
+    goal, support = goal_and_support(given, timed=settings.max_time is not None, layout=layout)
+    return Request(sampler, form, layout, support, goal, given["vectorized"])

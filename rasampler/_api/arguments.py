@@ -8,8 +8,9 @@ import numbers
 import os
 import reprlib
 from collections.abc import Collection
+from concurrent.futures import Executor
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -83,6 +84,20 @@ def jobs(n_jobs: Any) -> int | str | None:
     if isinstance(n_jobs, bool) or not isinstance(n_jobs, numbers.Integral):
         raise TypeError(problem)
     return int(n_jobs)
+
+
+def executor(given: Any, n_jobs: Any) -> Executor | None:
+    if given is None:
+        return None
+    if isinstance(given, type) or not callable(getattr(given, "submit", None)):
+        raise TypeError(
+            f"executor must be a concurrent.futures.Executor, such as a process pool, not {reprlib.repr(given)}."
+        )
+    if not isinstance(n_jobs, numbers.Integral) or int(n_jobs) < 1:
+        raise ValueError(
+            f"executor needs a positive n_jobs, the number of tasks that it runs at once, but n_jobs is {n_jobs!r}."
+        )
+    return cast(Executor, given)
 
 
 def seconds(max_time: Any) -> float | None:

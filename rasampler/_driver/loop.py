@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 import time
+from concurrent.futures import Executor
 from dataclasses import dataclass
 
 from .._report.result import Status
@@ -26,13 +27,15 @@ _SWEEP_GRACE = 5.0  # seconds that a sweep's other samplers get after one has fa
 
 
 @dataclass(frozen=True)
-class Options:
+class Settings:
     n_jobs: int | str | None
+    executor: Executor | None
     max_time: float | None
     progress: bool | None
+    audit: bool
 
 
-def drive(runs: list[Run], options: Options) -> Status:
+def drive(runs: list[Run], options: Settings) -> Status:
     """Draw until every run has stopped. Return the status of those that were cut short."""
     ending: Status = "interrupted"
     with Signals(catch_termination=any(run.file for run in runs)) as signals, contextlib.ExitStack() as stack:
@@ -50,12 +53,12 @@ def drive(runs: list[Run], options: Options) -> Status:
 
 
 class _Loop:
-    def __init__(self, runs: list[Run], options: Options, signals: Signals) -> None:
+    def __init__(self, runs: list[Run], options: Settings, signals: Signals) -> None:
         self.active, self.signals, self.timed = list(runs), signals, options.max_time is not None
         self.deadline = math.inf if options.max_time is None else time.monotonic() + options.max_time
         # A thread is all that it takes to wait for another program.
         commands = all(isinstance(run.request.sampler, Command) for run in runs)
-        self.choice = choose(options.n_jobs, prefer_threads=commands, timed=self.timed)
+        self.choice = choose(options.n_jobs, options.executor, prefer_threads=commands, timed=self.timed)
         self.runs = {run.cargo: run for run in runs}
         self.crew: Dispatcher | None = None
         self.progress = Progress(runs, options.progress)

@@ -1,0 +1,62 @@
+"""The keyword options of the functions that draw, declared once."""
+
+from __future__ import annotations
+
+import difflib
+import inspect
+import os
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+from typing import Any, Literal, TypedDict
+
+Number = float | Mapping[Any, float | None] | None  # one value, or one for each output or sampler
+Spread = float | Literal["estimate"] | Mapping[Any, float | Literal["estimate"] | None] | None
+
+
+class Options(TypedDict, total=False):
+    atol: Number
+    lower: Number
+    upper: Number
+    sd: Number
+    kurtosis: Number
+    threshold: Number
+    method: str | Mapping[Any, str | None] | None
+    joint: bool
+    log: bool
+    seed: Any
+    n_jobs: int | Literal["auto"] | None
+    executor: Executor | None
+    audit: bool
+    vectorized: bool | None
+    batch_size: int | None
+    max_draws: int | None
+    max_time: float | None
+    checkpoint: str | os.PathLike[str] | None
+    checkpoint_key: str | None
+    progress: bool | None
+
+
+_DEFAULTS = dict.fromkeys(Options.__annotations__) | {"joint": False, "log": False, "n_jobs": "auto", "audit": True}
+
+
+def with_defaults(function: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    for name in options:
+        if name not in _DEFAULTS:
+            close = difflib.get_close_matches(name, ["eps", "delta", "outputs", *_DEFAULTS], 1)
+            hint = f". Did you mean {close[0]!r}?" if close else ""
+            raise TypeError(f"{function}() got an unexpected keyword argument {name!r}{hint}")
+    return {**_DEFAULTS, **options}
+
+
+def list_in_signature(function: Callable[..., Any]) -> None:
+    """Show each option in place of `**options`, to help() and to editors."""
+    signature = inspect.signature(function)
+    *named, rest = signature.parameters.values()
+    options = [
+        inspect.Parameter(
+            name, inspect.Parameter.KEYWORD_ONLY, default=_DEFAULTS[name], annotation=kind.__forward_arg__
+        )
+        for name, kind in Options.__annotations__.items()
+    ]
+    function.__signature__ = signature.replace(parameters=[*named, *options])  # type: ignore[attr-defined]
+    del function.__annotations__[rest.name]
