@@ -3,25 +3,22 @@
 from __future__ import annotations
 
 import contextlib
-import decimal
-import math
 import os
 import re
+import reprlib
 import shlex
 import shutil
-import subprocess
 import tempfile
-import threading
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import IO
 
-from . import child_processes
-from .call_context import Cancelled, is_cancelled, thread_limits
+import numpy as np
 
-_TAIL = 65536
-# Fortran writes 1.0D+03, and drops the letter from an exponent of three digits.
-_FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])(?:[dD](?=[-+]?\d+$)|(?=[-+]\d{3}$))")
+from .child_processes import execute
+from .command_output import draws_in, tail
+from .command_patterns import checked_pattern, suggestion
+from .command_scratch import Scratch, scratch_folder
 
 
 class CommandFailed(Exception):
@@ -30,23 +27,39 @@ class CommandFailed(Exception):
 
 @dataclass(frozen=True, init=False)
 class Command:
-    """A program as a sampler. It runs without a shell, and its last line of output is the draw.
+    r"""A program as a sampler. It runs without a shell, and its last line of output is the draw.
 
     Parameters
     ----------
     args
         The program and its arguments. ``{seed}`` becomes an int in [1, 2**31) that differs for every
-        call. With ``{size}``, the program ends its output with that many numbers.
+        call. With ``{size}``, the program ends its output with that many numbers. A last line that is a JSON
+        object has an output for each of its keys.
+    pattern
+        A regular expression, for a program that prints words too. The group of its last match in the standard
+        output is the draw, and named groups are outputs. With ``{size}``, every match is a draw.
+    scratch
+        Run each call in a new, empty folder that is then removed, so that calls do not share the files they
+        write. The program, and arguments such as ``sim.py`` that name an existing file, are found as before.
 
     Examples
     --------
     >>> sampler = Command(["./sim", "--seed", "{seed}"])
+    >>> sampler = Command(["Rscript", "queue.R", "{seed}"], pattern=r"mean wait: (\S+)", scratch=True)
     """
 
     __module__ = "rasampler"
     _args: tuple[str, ...]
+    _pattern: re.Pattern[str] | None = None
+    _scratch: bool = False
 
-    def __init__(self, args: Iterable[str | os.PathLike[str]]) -> None:
+    def __init__(
+        self,
+        args: Iterable[str | os.PathLike[str]],
+        *,
+        pattern: str | re.Pattern[str] | None = None,
+        scratch: bool = False,
+    ) -> None:
         if isinstance(args, (str, bytes, os.PathLike)):
             raise TypeError(f'Command runs no shell, so give a list, as in ["./sim", "{{seed}}"], not {args!r}.')
         texts = tuple(os.fspath(arg) if isinstance(arg, os.PathLike) else arg for arg in args)
@@ -55,97 +68,68 @@ class Command:
         for text in texts:
             if not isinstance(text, str):
                 raise TypeError(f"The arguments of a Command are strings or paths. Write {text!r} as a string.")
+        if not isinstance(scratch, (bool, np.bool_)):
+            raise TypeError(f"scratch must be True or False, not {reprlib.repr(scratch)}. TMPDIR sets the place.")
         object.__setattr__(self, "_args", texts)
+        # Checkpoints know a Command by its attributes and its repr, so an option that is not used is in neither.
+        if pattern is not None:
+            object.__setattr__(self, "_pattern", checked_pattern(pattern))
+        if scratch:
+            object.__setattr__(self, "_scratch", True)
 
     def __repr__(self) -> str:
-        return f"Command({list(self._args)!r})"
+        options = ""
+        if (pattern := self._pattern) is not None:
+            plain = pattern.flags == checked_pattern(pattern.pattern).flags
+            options = (
+                f", pattern={repr(pattern.pattern) if plain else f're.compile({pattern.pattern!r}, {pattern.flags})'}"
+            )
+        return f"Command({list(self._args)!r}{options}{', scratch=True' * self._scratch})"
 
     def _roles(self) -> list[str]:
         return [role for role in ("seed", "size") if any(f"{{{role}}}" in arg for arg in self._args)]
 
     def _run(self, seed: int | None = None, size: int | None = None) -> object:
+        """Return a number, a list of `size` numbers, or a mapping from the names of outputs to either."""
         args = [arg.replace("{seed}", str(seed)).replace("{size}", str(size)) for arg in self._args]
         shown = f"`{shlex.join(args)}`" + ("" if seed is None else f" (seed {seed})")
+        shown += ", run in a new, empty folder," * self._scratch
         # Files, not pipes: a talkative program costs no memory, and a grandchild cannot hold them open.
         with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
             try:
-                status = _execute(args, output, errors)
+                with scratch_folder(args) if self._scratch else contextlib.nullcontext(Scratch(None, args)) as place:
+                    status = execute(place.args, output, errors, place.folder)
             except OSError as error:
-                hint = f" Write ./{args[0]} for a file here." if _only_here(args[0]) else ""
-                if " " in args[0] and shutil.which(args[0].split(" ")[0]):
-                    hint = " There is no shell, so give each word as an argument of its own."
-                raise CommandFailed(f"{shown} could not be started: {error.strerror}.{hint}") from None
+                raise CommandFailed(f"{shown} could not be started: {error.strerror}.{_start_hint(args[0])}") from None
+            if status:
+                problem = "failed" if status > 0 else f"was killed by signal {-status}"
+                raise CommandFailed(f"{shown} {problem}, with exit status {status}. {_ending(errors)}")
+            if changed := place.changed_file():
+                raise CommandFailed(
+                    f"{shown} changed {changed}. That file existed when the call began, so it was taken for an input "
+                    f"that all calls share. If the program writes it, delete or move it: each call will write its own."
+                )
             try:
-                if status:
-                    raise ValueError("failed" if status > 0 else f"was killed by signal {-status}")
-                return _draws_in(_tail(output, _TAIL + 1024 * (size or 0)), size)
+                return draws_in(output, self._pattern, size)
             except ValueError as problem:
-                lines = _tail(errors, 2000).strip().splitlines()[-10:]
-                ending = "".join(f"\n  {line}" for line in lines)
-                ending = f"Its standard error ended with:{ending}" if lines else "Its standard error was empty."
-                raise CommandFailed(f"{shown} {problem}, with exit status {status}. {ending}") from None
+                hint = self._reading_hint(output, errors, size)
+                raise CommandFailed(f"{shown} {problem}, with exit status 0. {_ending(errors)}{hint}") from None
+
+    def _reading_hint(self, output: IO[bytes], errors: IO[bytes], size: int | None) -> str:
+        if self._pattern is not None and self._pattern.search(tail(errors)):
+            return "\nThe pattern matches the standard error, but only the standard output is read. Print it there."
+        advice = suggestion(tail(output, 2**20), size)
+        return advice and f"\n{advice}"
 
 
-def _only_here(program: str) -> bool:
-    return os.path.isfile(program) and os.sep not in program and shutil.which(program) is None
+def _ending(errors: IO[bytes]) -> str:
+    lines = tail(errors, 2000).strip().splitlines()[-10:]
+    ending = "".join(f"\n  {line}" for line in lines)
+    return f"Its standard error ended with:{ending}" if lines else "Its standard error was empty."
 
 
-def _execute(args: list[str], output: IO[bytes], errors: IO[bytes]) -> int:
-    child = subprocess.Popen(
-        args,
-        env={**os.environ, **(thread_limits.get() or {})},
-        stdin=subprocess.DEVNULL,
-        stdout=output,
-        stderr=errors,
-        start_new_session=child_processes.HAS_GROUPS,
-    )
-    try:
-        child_processes.adopt(child)
-        # Popen.wait with a timeout polls, and would be up to 50 ms late for every draw.
-        waiter = threading.Thread(target=child.wait, daemon=True)
-        waiter.start()
-        while waiter.is_alive():
-            if is_cancelled.get()():
-                raise Cancelled
-            waiter.join(0.05)
-        return child.wait()
-    finally:
-        child_processes.end(child)
-
-
-def _tail(file: IO[bytes], length: int) -> str:
-    file.seek(max(file.seek(0, os.SEEK_END) - length, 0))
-    return file.read().decode("utf-8-sig", errors="replace")
-
-
-def _draws_in(output: str, size: int | None) -> object:
-    lines = [line.strip() for line in output.splitlines() if line.strip()]
-    if not lines:
-        raise ValueError("printed nothing, where a number should be")
-    if size is None:
-        if (draw := _number(lines[-1])) is None:
-            raise ValueError(f"ended its output with {lines[-1][-200:]!r}, where one number should be")
-        return draw
-    rows: list[list[object]] = []
-    before = ""
-    for line in reversed(lines):
-        row = [_number(word) for word in re.split(r"[,;]?\s+|[,;]", line.rstrip(",;"))]
-        if None in row:
-            before = f" after the line {line[-200:]!r}"
-            break
-        rows.append(row)
-    draws = [draw for row in reversed(rows) for draw in row]
-    if len(draws) != size:
-        raise ValueError(f"ended its output with {len(draws)} numbers{before}, where {size} were asked for")
-    return draws
-
-
-def _number(word: str) -> object:
-    if "_" in word:
-        return None
-    word = _FORTRAN_EXPONENT.sub("e", word)
-    with contextlib.suppress(ValueError, decimal.InvalidOperation):
-        plain = float(word)
-        in_range = 1e-300 < abs(plain) < math.inf or math.isnan(plain)
-        return plain if in_range or not (exact := decimal.Decimal(word)) else exact
-    return {"true": 1.0, "false": 0.0}.get(word.lower())
+def _start_hint(program: str) -> str:
+    if " " in program and shutil.which(program.split(" ")[0]):
+        return " There is no shell, so give each word as an argument of its own."
+    only_here = os.path.isfile(program) and os.sep not in program and shutil.which(program) is None
+    return f" Write ./{program} for a file here." if only_here else ""

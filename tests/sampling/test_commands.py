@@ -1,12 +1,19 @@
 """Other programs as samplers."""
 
+import ast
+import pickle
+import re
+import shlex
 import sys
+import tempfile
+from decimal import Decimal
 
 import pytest
 from laws import essence, holds, quietly
 from processes import is_gone, posix_only, started, wait_for, words_in
 
-from rasampler import Command, SamplerError, approximate, replay
+from rasampler import CheckpointError, Command, SamplerError, approximate, replay
+from rasampler._sampling.command import CommandFailed
 
 # It starts a child of its own, and then both wait.
 HANGING = """
@@ -94,3 +101,167 @@ def test_no_child_outlives_a_signal(number, tmp_path):
         process.send_signal(number)
         assert process.wait() == (130 if number == 2 else -number)
         wait_for(lambda: all(map(is_gone, words_in(tmp_path / "pids"))))
+
+
+def printing(text, *arguments, **options):
+    source = f"import sys; sys.stdout.buffer.write({text.encode()!r})"
+    return Command([sys.executable, "-I", "-S", "-c", source, *arguments], **options)
+
+
+@pytest.mark.parametrize(
+    ("text", "pattern", "draw"),
+    [
+        ("mean wait: 9\nmean wait: 1.78\nDone\n", r"wait: (\S+)", 1.78),
+        ("x 1\r\ny 2\r\nz 3\r\n", r"^y (.*)$", 2),
+        ("Zeit: 1.5D+01 µs\n", re.compile(r"ZEIT: (\S+) µs", re.IGNORECASE), 15),
+    ],
+)
+def test_a_pattern_picks_the_draw(text, pattern, draw):
+    assert few_draws(printing(text, pattern=pattern), n_jobs=1).estimate == pytest.approx(draw)
+
+
+def test_a_pattern_is_found_far_above_the_end():
+    source = "print('wait: 2'); print('closing down\\n' * 10**5)"
+    assert Command([sys.executable, "-c", source], pattern=r"wait: (\S+)")._run() == 2
+
+
+@pytest.mark.parametrize(
+    ("text", "pattern", "size", "returned"),
+    [
+        ('start\n{"wait": 1.5, "ok": true, "tag": "a"}\n', None, None, {"wait": 1.5, "ok": True, "tag": "a"}),
+        ('{"p": 1e-400}', None, None, {"p": Decimal("1e-400")}),
+        ('{"a": [1, 2], "b": [3, 4]}', None, 2, {"a": [1, 2], "b": [3, 4]}),
+        ('log\n{"a": 1, "b": 3}\n{"a": 2, "b": 4}', None, 2, {"a": [1, 2], "b": [3, 4]}),
+        ("a=1 b=x\na=2 b=y", r"a=(?P<a>\S+) b=(?P<b>\S+)", None, {"a": 2, "b": "y"}),
+        ("a=1 b=3\na=2", r"a=(?P<a>\S+)( b=(?P<b>\S+))?", None, {"a": 2}),
+        ("a=1 b=3\na=2 b=4", r"a=(?P<a>\S+) b=(?P<b>\S+)", 2, {"a": [1, 2], "b": [3, 4]}),
+        ("wait 1.78\n", r"(wait|delay) (?P<wait>\S+)", None, {"wait": 1.78}),
+        ("a=1 b=3\na=2 b=4", r"b=(\S+)", 2, [3, 4]),
+    ],
+)
+def test_outputs_and_batches(text, pattern, size, returned):
+    assert printing(text, pattern=pattern)._run(size=size) == returned
+
+
+def test_a_long_json_line():
+    source = "import json; print(json.dumps({f'output {i}': i for i in range(10**4)}))"
+    assert program(source)._run()["output 0"] == 0
+
+
+@pytest.mark.parametrize(
+    ("text", "pattern", "size", "message"),
+    [
+        ("all done", r"wait: (\S+)", None, r"nothing that matches the pattern `wait: \(\\S\+\)`.*'all done'"),
+        ("wait: 1\nwait: n/a", r"wait: (\S+)", None, "group is 'n/a' and no number"),
+        ("wait: 1", r"wait: (\S+)", 2, "1 matches .* where 2 were asked"),
+        ('{\n"wait": 1\n}', None, None, "no JSON object on one line"),
+        ('{"wait": 1}', None, 2, "1 JSON objects, where 2 were asked"),
+    ],
+)
+def test_output_that_gives_no_draw(text, pattern, size, message):
+    with pytest.raises(CommandFailed, match=message):
+        printing(text, pattern=pattern)._run(size=size)
+
+
+@pytest.mark.parametrize(
+    ("layout", "size"),
+    [
+        ("mean wait: {x}", None),
+        ("[1] {x}", None),
+        ("run {n} of x{n}: wait = {x}s\nDone.", None),
+        ("the queue's (mean) wait is   {x}.", None),
+        ("{x} seconds on day one", None),
+        ("{n},{x}", None),
+        ("wait: 7\nwait: {x}", 2),
+        ("[1] 7 8\n[3] {x}", 3),
+    ],
+)
+def test_the_suggested_pattern_reads_other_runs_too(layout, size):
+    with pytest.raises(CommandFailed) as caught:
+        printing(layout.format(x="1.78", n=3))._run(size=size)
+    in_python, in_shell = re.search(r"pattern=(r'.*') to Command, or --pattern ('.*') on", str(caught.value)).groups()
+    assert [ast.literal_eval(in_python)] == shlex.split(in_shell)
+    draws = printing(layout.format(x="-2.5e-05", n=12), pattern=ast.literal_eval(in_python))._run(size=size)
+    assert (draws[-1] if size else draws) == -2.5e-05
+
+
+def test_no_pattern_is_suggested_for_half_a_number():
+    with pytest.raises(CommandFailed) as caught:
+        printing("Wartezeit: 11,78")._run()
+    assert "--pattern" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "message"),
+    [
+        ({"pattern": "wait: (["}, ValueError, "no regular expression"),
+        ({"pattern": "wait"}, ValueError, "has no group"),
+        ({"pattern": r"(\d+(\.\d+)?)"}, ValueError, "has 2 groups"),
+        ({"pattern": rb"(\d+)"}, TypeError, "as a string"),
+        ({"scratch": "/scratch"}, TypeError, "True or False"),
+    ],
+)
+def test_a_bad_option_is_refused_at_once(options, error, message):
+    with pytest.raises(error, match=message):
+        Command(["./sim"], **options)
+
+
+def test_the_repr_tells_commands_apart():
+    assert repr(Command(["./sim"])) == "Command(['./sim'])"
+    full = Command(["./sim"], pattern="x=(.*)", scratch=True)
+    assert repr(full) == "Command(['./sim'], pattern='x=(.*)', scratch=True)"
+    assert pickle.loads(pickle.dumps(full)) == full != Command(["./sim"])
+
+
+def test_a_changed_pattern_is_another_run(tmp_path):
+    def run(pattern):
+        # Both patterns read the same number, so no replayed draw could tell them apart.
+        return few_draws(printing("a=2 b=2", "{seed}", pattern=pattern), n_jobs=1, checkpoint=tmp_path / "run.json")
+
+    assert run(r"a=(\S+)").seed == run(r"a=(\S+)").seed
+    with pytest.raises(CheckpointError, match="different sampler"):
+        run(r"b=(\S+)")
+
+
+@pytest.fixture
+def scratch_root(tmp_path, monkeypatch):
+    (root := tmp_path / "scratch").mkdir()
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("TMPDIR", str(root))
+    monkeypatch.setattr(tempfile, "tempdir", str(root))
+    return root
+
+
+@posix_only
+def test_each_call_has_an_empty_folder_and_finds_its_files(scratch_root, tmp_path):
+    (tmp_path / "sim").write_text(
+        '#!/bin/sh\n[ -z "$(ls -A)" ] && [ $3 = fast ] && cat "$1" "${2#*=}" > t && wc -l < t'
+    )
+    (tmp_path / "sim").chmod(0o755)
+    for name in ("a.txt", "b.txt", "fast"):
+        (tmp_path / name).write_text("line\n")
+    command = Command(["./sim", "a.txt", "--more=b.txt", "fast"], scratch=True)
+    assert few_draws(command, n_jobs=2).estimate == 2
+    assert not list(scratch_root.iterdir()) and not (tmp_path / "t").exists()
+
+
+def test_a_leftover_output_file_is_not_shared_in_silence(scratch_root, tmp_path):
+    source = "import sys; open(sys.argv[1], 'a').write('x'); print(len(open(sys.argv[1]).read()))"
+    command = Command([sys.executable, "-I", "-S", "-c", source, "trace.log"], scratch=True)
+    assert few_draws(command, n_jobs=1).estimate == 1
+    (tmp_path / "trace.log").touch()
+    with pytest.raises(SamplerError, match=r"changed .*trace.log.*delete or move it"):
+        few_draws(command, n_jobs=1)
+    assert not list(scratch_root.iterdir())
+
+
+@posix_only
+def test_a_killed_run_leaves_no_folder(scratch_root, tmp_path):
+    command = f"Command([sys.executable, '-c', {HANGING!r}, {str(tmp_path / 'pids')!r}], scratch=True)"
+    with started(
+        "-c", f"import sys; from rasampler import *; approximate({command}, 0.1, 0.1, 1, n_jobs=1)"
+    ) as process:
+        wait_for(lambda: words_in(tmp_path / "pids"))
+        assert list(scratch_root.iterdir())
+        process.kill()
+        wait_for(lambda: not list(scratch_root.iterdir()))
