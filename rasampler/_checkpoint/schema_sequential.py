@@ -1,16 +1,24 @@
 """How the state of the sequential rule is stored."""
 
-from .._estimator.betting import Bet
-from .._estimator.histogram import Histogram
-from .._rules.book import Round
-from .._rules.sequential import SequentialState
+from .._estimator.bins import Bins
+from .._rules.rounds import Round
+from .._rules.sequential import SequentialState, Stop
 from .entry import entry
 
 ENTRIES = [
-    entry("histogram", Histogram, "zeros", "keys", "sums"),
-    entry("bet", Bet, "size", "curved"),
-    entry("round", Round, "above", "below", "draws"),
+    entry("bins", Bins, "table", "exponent"),
+    entry("round", Round, "planned", "draws"),
+    entry("stop", Stop, "estimate"),
     entry(
-        "sequential", SequentialState, "tally", "rounds", "unbinned", "next_look", "seen_nonzero", "certified", "claim"
+        "sequential",
+        SequentialState,
+        "tally",
+        "closed",
+        "current",
+        "round_end",
+        "unbinned",
+        "seen_nonzero",
+        "stop",
+        "claim",
     ),
 ]

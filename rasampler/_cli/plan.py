@@ -10,7 +10,7 @@ from typing import Any
 
 from .. import GuaranteeWarning, approximate, required_draws
 from .._rules.bernoulli import successes_needed
-from .._rules.book import FALLBACK_SHARE
+from .._rules.shares import FALLBACK_SHARE
 from .._workers.choice import choose
 
 _TIMING_SECONDS = 0.3

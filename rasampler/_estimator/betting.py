@@ -1,108 +1,94 @@
-"""Bets against a candidate mean m: what they have won, and which to place next.
+"""A bet on the side of m on which the mean lies, and a lower bound on what it wins.
 
-A bet of size s on one side turns a draw into u = ±s(x/m − 1). A linear bet pays 1 + u. A curved bet
-needs c and pays q(u)/(1 + κs²c²). At m = μ each pays at most 1 on average, and is monotone in m.
+A stake s turns a draw x into u = s(x − m) for "above", and u = s(m − x) for "below". A linear bet pays 1 + u.
+A curved bet needs a bound σ on the standard deviation, and pays q(u)/(1 + κs²σ²). See docs/sequential.md.
 """
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .draws import Floats
-from .histogram import Bins
 
-ABOVE, BELOW = 1, -1  # the side of m on which a bet says that the mean lies
-_MOST_AT_RISK = 0.95
-_KAPPA = 0.27
-# Imagined worst draws, added to the real ones when fitting, that keep early bets modest.
-_CAUTION = {ABOVE: 0.5, BELOW: 0.15}
-_SIZES = 2.0 ** (-np.arange(160) / 4)
+ABOVE, BELOW = 1, -1
+KAPPA = 0.27
+MOST_AT_RISK = 0.95
+_IMAGINED = 0.15  # the squared distance, in ranges, of a draw that is imagined to keep early linear bets modest
+_CURVED_FROM = 1.5  # a curved bet is better once its stake is this many times the largest linear one
+Numbers = Any  # a float, or an array of them
 
 
-@dataclass(frozen=True)
-class Bet:
-    size: float = 0.0
-    curved: bool = False
+class Past(NamedTuple):
+    """All that a round's stakes may know of the draws. The fields may be arrays, with an element for each round."""
+
+    n: Numbers = 0
+    mean: Numbers = 0.0
+    squares: Numbers = 0.0  # the sum of (x − mean)²
+    least: Numbers = math.inf
+    most: Numbers = -math.inf
+    sd_bound: Numbers = math.inf  # from sd, or from kurtosis and these draws
 
 
 @dataclass(frozen=True)
 class Limits:
-    """What is known of the draws, with `upper` in the units of the bins."""
+    """What is known of every draw, in the units of the bins. Call its methods with NumPy's warnings off."""
 
-    c: float | None
-    upper: float | None
+    lower: float = -math.inf
+    upper: float = math.inf
+    c: float | None = None
 
-    def largest_linear(self, side: int, m: float) -> float:
-        """Return the size at which the worst possible draw loses 95% of the stake."""
-        if side == ABOVE:
-            return _MOST_AT_RISK
-        if self.upper is None:
-            return 0.0
-        return _MOST_AT_RISK * m / (self.upper - m) if m < self.upper else math.inf
+    def room(self, side: int, m: Numbers) -> Numbers:
+        """Return how far from m the worst draw for this side could lie. Below 0, the side is sure to be right."""
+        return m - self.lower if side == ABOVE else self.upper - m
 
+    def largest_linear(self, side: int, m: Numbers) -> Numbers:
+        return MOST_AT_RISK / np.maximum(self.room(side, m), 0.0)
 
-def log_wealth(bins: Bins, bets: list[Bet], side: int, m: float, limits: Limits) -> float:
-    """Bound from below the log of what the bets have won. Bet i was placed on the bins of source i."""
-    if side == BELOW and limits.upper is not None and m >= limits.upper:
-        return math.inf
-    largest = limits.largest_linear(side, m)
-    sizes = np.array([bet.size if bet.curved else min(bet.size, largest) for bet in bets])[bins.source]
-    curved = np.array([bet.curved for bet in bets])[bins.source]
-    with np.errstate(over="ignore", under="ignore"):
-        top = math.inf if limits.upper is None else limits.upper
-        first, mean, last = (
-            side * sizes * (np.minimum(np.minimum(x, top) / m, 1e100) - 1) for x in (bins.low, bins.mean, bins.high)
-        )
-        sd = sizes * np.minimum(bins.sd / m, 1e100)
-        first, last = np.minimum(first, last), np.maximum(first, last)
-        # Taylor's theorem about each bin's mean, with the strongest concavity found in the bin.
-        gain, concavity = np.empty(len(mean)), np.empty(len(mean))
-        linear = ~curved
-        gain[linear], concavity[linear] = np.log1p(mean[linear]), (1 + first[linear]) ** -2.0
-        if curved.any():
-            assert limits.c is not None
-            gain[curved] = _curved_gain(mean[curved], sizes[curved], limits.c)
-            q = np.clip(4 - 1 / _KAPPA, 1 + _q_less_one(first[curved]), 1 + _q_less_one(last[curved]))
-            concavity[curved] = np.maximum(2 * _KAPPA - (4 * _KAPPA - 1) / q, 0.0) / q
-        return float((bins.count * (gain - concavity * sd * sd / 2)).sum())
+    def sd_at(self, m: Numbers, past: Past) -> Numbers:
+        """Return the σ of a curved bet against m."""
+        return past.sd_bound if self.c is None else np.fmin(past.sd_bound, np.where(m > 0, self.c * m, math.inf))
+
+    def prefers_curved(self, side: int, m: Numbers, curved_stake: Numbers) -> Numbers:
+        return curved_stake > _CURVED_FROM * self.largest_linear(side, m)
+
+    def variance(self, past: Past, sd: Numbers, both_linear: Numbers) -> Numbers:
+        """Guess the variance, from the earlier draws and one that is as wild as the assumptions allow."""
+        width = self.upper - self.lower
+        imagined = np.where(both_linear, _IMAGINED * width * width, sd * sd)
+        return np.minimum((past.squares + imagined) / (past.n + 1), sd * sd)
 
 
-def _q_less_one(u: Floats) -> Floats:
-    held = np.maximum(u, -1 / (2 * _KAPPA))
-    return np.asarray(held + _KAPPA * held * held)
+def curved_variance(variance: Numbers, sd: Numbers) -> Numbers:
+    """Return the variance at which a linear bet would grow as fast as a curved one does."""
+    return (1 - 2 * KAPPA) * variance + 2 * KAPPA * sd * sd
 
 
-def _curved_gain(u: Floats, sizes: Floats, c: float) -> Floats:
-    return np.asarray(np.log1p(_q_less_one(u)) - np.log1p(_KAPPA * (sizes * c) ** 2))
+def log_winnings(table: Floats, m: Numbers, stake: Numbers, curved: Numbers, sd: Numbers) -> Floats:
+    """Bound from below the sum of the log factors of the draws in the bins, which run along the last axis.
+
+    `stake` is negative for "below". A linear bet is a curved one with κ = 0.
+    """
+    count, low, high, mean, spread = table
+    at_low, at_high = stake * (low - m), stake * (high - m)
+    worst, middle = np.minimum(at_low, at_high), np.minimum(stake * (mean - m), 1e100)
+    if np.any(curved):
+        kappa = np.where(curved, KAPPA, 0.0)
+        gain = np.log1p(_q_less_one(middle, kappa)) - np.log1p(np.where(curved, KAPPA * np.square(stake * sd), 0.0))
+        # −(ln q)″ is (2κq + 1 − 4κ)/q², which peaks at q = 4 − 1/κ.
+        best = np.minimum(np.maximum(at_low, at_high), 1e100)
+        q = np.minimum(np.maximum(4 - 1 / kappa, 1 + _q_less_one(worst, kappa)), 1 + _q_less_one(best, kappa))
+        concavity = np.maximum(2 * kappa * q + (1 - 4 * kappa), 0.0) / (q * q)
+    else:
+        gain, concavity = np.log1p(middle), 1 / np.square(1 + worst)
+    # Taylor's theorem about each bin's mean, with the strongest concavity in the bin.
+    total = (count * (gain - concavity * np.square(stake * spread) / 2)).sum(axis=-1)
+    return np.asarray(np.fmax(total, -math.inf))  # an overflow to NaN proves nothing
 
 
-def best_bets(bins: Bins, eps: float, limits: Limits) -> tuple[Bet, Bet]:
-    """Return the bets, for above and below, that would have won most on the draws so far."""
-    mean = bins.average()
-    if mean == 0:
-        return Bet(), Bet()
-    below = _best_bet(bins, BELOW, mean / (1 - eps), limits, math.inf)
-    # Both sides must win. Betting far more on the easier one only exposes it to a rare bad draw.
-    above = _best_bet(bins, ABOVE, mean / (1 + eps), limits, 2 * below.size)
-    return above, below
-
-
-def _best_bet(bins: Bins, side: int, m: float, limits: Limits, ceiling: float) -> Bet:
-    if side == BELOW and limits.upper is not None and m >= limits.upper:
-        return Bet(1.0)
-    changes = side * (bins.mean / m - 1)
-    options = [(-math.inf, Bet())]
-    with np.errstate(under="ignore"):
-        if (largest := limits.largest_linear(side, m)) > 0:
-            sizes = min(largest, 1.0, ceiling) * _SIZES
-            gains = (np.log1p(sizes[:, None] * changes) * bins.count).sum(axis=1)
-            gains += _CAUTION[side] * np.log1p(-_MOST_AT_RISK * sizes / largest)
-            options.append((gains.max(), Bet(float(sizes[gains.argmax()]))))
-        if limits.c is not None:
-            sizes = min(1 / limits.c, ceiling) * _SIZES[:, None]
-            gains = (_curved_gain(sizes * changes, sizes, limits.c) * bins.count).sum(axis=1)
-            options.append((gains.max(), Bet(float(sizes[gains.argmax(), 0]), curved=True)))
-    return max(options, key=lambda option: option[0])[1]
+def _q_less_one(u: Floats, kappa: Floats) -> Floats:
+    held = np.maximum(u, -0.5 / kappa)
+    return np.asarray(held + kappa * held * held)

@@ -47,7 +47,10 @@ class Goal:
 
 @dataclass(frozen=True)
 class Point:
-    """An estimate and an interval after n draws, in units of 2**exponent."""
+    """An estimate and an interval after n draws, in units of 2**exponent.
+
+    The defaults are all that is known of a positive mean. A mean of any sign starts from low=-inf.
+    """
 
     n: int
     estimate: float = math.nan
@@ -57,12 +60,13 @@ class Point:
 
     def relative_error(self) -> float:
         """Return the largest |estimate/μ − 1| for μ in the interval."""
-        if not (self.estimate > 0 and self.low > 0):
+        if not ((self.estimate > 0 and self.low > 0) or (self.estimate < 0 and self.high < 0)):
             return math.inf
-        return max(self.estimate / self.low - 1, 1 - self.estimate / self.high)
+        return max(abs(self.estimate / self.low - 1), abs(1 - self.estimate / self.high))
 
 
 def point_within(n: int, estimate: float, eps: float, exponent: int) -> Point:
+    """Return the interval of a positive mean that the estimate is within eps of."""
     if not estimate > 0 or eps == math.inf:
         return Point(n, estimate, exponent=exponent)
     return Point(n, estimate, estimate / (1 + eps), estimate / (1 - eps) if eps < 1 else math.inf, exponent)

@@ -1,100 +1,138 @@
-"""The bets of a sequential run, round by round, and what they prove about the mean."""
+"""What the bets on a run's rounds prove about the mean. No bet is stored: each is a function of earlier rounds."""
 
 from __future__ import annotations
 
-import itertools
 import math
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
 
-from .._estimator.betting import ABOVE, BELOW, Bet, Limits, best_bets, log_wealth
-from .._estimator.histogram import Histogram, bins_of
-from .._estimator.search import nearest_above, nearest_below
-from . import sizes
+import numpy as np
+
+from .._estimator.aimed_bets import Evidence, Pairs
+from .._estimator.betting import ABOVE, BELOW
+from .._estimator.draws import Floats
+from .._estimator.plain_bets import Bettor, plain_bets
 from .base import Goal, Point
+from .forecasts import Forecaster
+from .rounds import Round, Rounds, unit_of
+from .shares import level, log_chance, shares_of
 
-# Shares of delta. The bets that end the run get the rest.
-FALLBACK_SHARE = 0.1  # psi, which ends a run with c that the bets have not ended
-_ZEROS_SHARE = 0.01  # the bound from an unbroken run of zeros, during which nothing is bet
-_BOLD_SHARE = 0.01  # bolder bets, which narrow the interval of a run that is far from its end
-_BOLD_HORIZON = 8  # with no max_draws, they aim at what this many times the draws so far would prove
-
-
-@dataclass(frozen=True)
-class Round:
-    """Bets, fixed before any of its draws was seen, and the draws on which they were placed."""
-
-    above: Bet = field(default_factory=Bet)
-    below: Bet = field(default_factory=Bet)
-    draws: Histogram = field(default_factory=Histogram)
+Bettors = tuple[Bettor, Bettor]  # for "above", and for "below"
+_EARLIEST_END = 0.8  # of the floor for the draws' own variance; the pairs are not worked out before it
+_MIXTURE_OFFSET = 6  # stake j has the weight 6/((j + 6)(j + 7)), and these add up to 1
 
 
 class Book:
-    """The wealth of all bets so far, as a function of the candidate mean."""
+    def __init__(self, goal: Goal, closed: Sequence[Round]) -> None:
+        self.goal, self.shares = goal, shares_of(goal)
+        chance = log_chance(self.shares.kurtosis, goal) if self.shares.kurtosis else None
+        self.rounds = Rounds(goal, unit_of(goal, [each.draws for each in closed]), chance)
+        self.forecaster = Forecaster(self.rounds, self.shares)
+        self.expected = self.forecaster.draws_needed()
+        self._aims: list[float] = []
+        self._pairs: Pairs | None = None
+        for each in closed:
+            self.add(each)
 
-    def __init__(self, rounds: list[Round], goal: Goal, share: float | None = None) -> None:
-        self.rounds, self.goal = rounds, goal
-        tops = [top for r in rounds if (top := r.draws.top_exponent()) is not None]
-        self.exponent = max(tops, default=0)
-        if goal.upper is not None and (goal.c is None or not tops):
-            self.exponent = goal.upper.exponent + math.frexp(goal.upper.value)[1]
-        self.limits = Limits(goal.c, None if goal.upper is None else goal.upper.in_units(self.exponent))
-        self.bins = bins_of([r.draws for r in rounds], self.exponent)
-        self.n = int(self.bins.count.sum())
-        self.mean = self.bins.average() if self.n else math.nan
-        if share is None:
-            share = 1 - _BOLD_SHARE - FALLBACK_SHARE * (goal.c is not None) - _ZEROS_SHARE * (goal.upper is not None)
-        self.threshold = sizes.threshold(goal.delta) - math.log(share)
+    def add(self, closed: Round) -> None:
+        self._aims.append(self.forecaster.plain_aim(self.expected))
+        self.rounds.add(closed)
+        self.expected = self.forecaster.draws_needed()
 
-    def wealth(self, side: int, m: float) -> float:
-        bets = [r.above if side == ABOVE else r.below for r in self.rounds]
-        return log_wealth(self.bins, bets, side, m, self.limits)
+    def plain_bettors(self) -> Bettors:
+        aims = np.array(self._aims)
+        return self._bettors(lambda variance: aims / (variance + aims * aims), 0.0, self.shares.plain)
 
-    def progress(self) -> float:
-        """Return the poorer side's wealth as a share of what certifies the mean of the draws."""
-        if not self.mean > 0:
-            return 0.0
-        eps = self.goal.eps
-        poorer = min(self.wealth(ABOVE, self.mean / (1 + eps)), self.wealth(BELOW, self.mean / (1 - eps)))
-        return poorer / self.threshold
+    def early_bettors(self) -> Bettors:
+        """Return a mixture of stakes, 2**-j over the standard deviation. Those too small to count yet are left out."""
+        j = np.arange(self.rounds.whole.count.bit_length() // 2 + 1)
+        rates, weights = 2.0 ** -j[:, None], _MIXTURE_OFFSET / ((j + _MIXTURE_OFFSET) * (j + _MIXTURE_OFFSET + 1))
+        return self._bettors(lambda variance: rates / np.sqrt(variance), np.log(weights), self.shares.early)
 
-    def point(self) -> Point:
-        upper = math.inf if self.limits.upper is None else self.limits.upper
-        if not self.n:
-            return Point(0, high=upper, exponent=self.exponent)
-        if self.mean == 0:
-            share = -math.expm1((math.log(_ZEROS_SHARE) + math.log(self.goal.delta)) / self.n)
-            return Point(self.n, 0.0, 0.0, upper * share, self.exponent)
-        rtol = self.goal.eps * 1e-4
-        low = nearest_below(lambda m: self.wealth(ABOVE, m) - self.threshold, self.mean, rtol)
-        high = nearest_above(lambda m: self.wealth(BELOW, m) - self.threshold, self.mean, rtol)
-        return Point(self.n, self.mean, low, max(min(high, upper), self.mean), self.exponent)
+    def point(self, *, aimed: Book | None = None) -> Point:
+        """Return the mean of the draws and the live interval. `aimed` has the closed rounds, for the pairs."""
+        rounds = self.rounds
+        whole, limits = rounds.whole, rounds.limits
+        if not whole.count:
+            return Point(0, math.nan, limits.lower, limits.upper, rounds.exponent)
+        ends = [self._interval(self.plain_bettors()), self._interval(self.early_bettors())]
+        if aimed is not None and aimed.rounds.exponent == rounds.exponent and aimed.may_end():
+            ends.append(aimed.proven()[0])
+        low, high = max(low for low, _ in ends), min(high for _, high in ends)
+        return Point(whole.count, whole.mean, min(low, whole.mean), max(high, whole.mean), rounds.exponent)
 
+    def may_end(self) -> bool:
+        """Tell, cheaply, whether the tolerance could be within reach."""
+        rounds = self.rounds
+        tolerance = rounds.tolerance.at(rounds.whole.mean)
+        if not (rounds.whole.count and tolerance > 0 and rounds.whole.count >= self.expected / 2):
+            return False
+        return math.sqrt(_EARLIEST_END) * self.forecaster.z * rounds.standard_error() <= tolerance
 
-def next_round(rounds: list[Round], goal: Goal) -> Round:
-    seen = Book([Round(draws=_running_totals(rounds)[-1])], goal)
-    return Round(*best_bets(seen.bins, goal.eps, seen.limits))
+    def proven(self) -> tuple[tuple[float, float], Evidence | None]:
+        """Return the interval of the plain and the aimed bets, and the pairs' evidence if they were worked out."""
+        rounds, tolerance = self.rounds, self.rounds.tolerance
+        low, high = self._interval(self.plain_bettors())
+        if not math.isfinite(high - low):
+            return (low, high), None
+        # The pairs that the plain bets leave open lie between these estimates.
+        last, first = tolerance.serving(low, high)
+        first, last = min(first, rounds.whole.mean), max(last, rounds.whole.mean)
+        if (grid := tolerance.grid(first, last)) is None:
+            return (low, high), None
+        if self._pairs is None or not self._pairs.holds(grid):
+            # Spare pairs save starting again when the mean moves. `evidence` does not read them.
+            spare = tolerance.at(rounds.whole.mean) / 4
+            wider = tolerance.grid(first - spare, last + spare)
+            start = -level(self.shares.aimed, self.goal)
+            self._pairs = Pairs(grid if wider is None else wider, tolerance, rounds.limits, start)
+        for i in range(self._pairs.rounds, len(rounds.tables)):
+            self._pairs.play(rounds.pasts[i], rounds.planned[i], rounds.tables[i])
+        evidence = self._pairs.evidence(grid, low, high)
+        return evidence.interval(), evidence
 
+    def final_estimate(
+        self, proven: tuple[float, float], evidence: Evidence | None, uniform: Callable[[], float]
+    ) -> float | None:
+        """Return the estimate if the run may stop here. Only then is `uniform` called, for U in (0, 1]."""
+        if not self._keeps_close(*proven):
+            return None
+        if evidence is None or not evidence.settles_every_pair():
+            return self.estimate_for(*proven)
+        u = uniform()
+        return self._nearest(*evidence.interval(u, 1 - u))
 
-def points_after(rounds: list[Round], goal: Goal, ends: range) -> list[Point]:
-    """Return the estimate and the interval after each of these numbers of rounds."""
-    bold, points = _bolder(rounds, goal), []
-    for end in ends:
-        first, second = Book(rounds[:end], goal).point(), Book(bold[:end], goal, _BOLD_SHARE).point()
-        low, high = max(first.low, second.low), min(first.high, second.high)
-        points.append(Point(first.n, first.estimate, low, high, first.exponent))
-    return points
+    def estimate_for(self, low: float, high: float) -> float | None:
+        """Return an estimate that serves all of an interval and is near the mean of the draws, if there is one."""
+        if high - low <= 4 * math.ulp(mean := self.rounds.whole.mean) and self.rounds.tolerance.at(mean):
+            return mean  # floats can do no better, and the result says if that is too coarse
+        least, most = self.rounds.tolerance.serving(low, high)
+        return self._nearest(low, high) if least <= most and self._keeps_close(low, high) else None
 
+    def may_exclude(self, threshold: float) -> bool:
+        """Tell, more cheaply than `point`, whether the plain bets or the mixture dismiss the threshold."""
+        gap = self.rounds.whole.mean - threshold
+        if abs(gap) <= self.rounds.standard_error():
+            return False
+        return any(bettors()[gap < 0].dismisses(threshold) for bettors in (self.early_bettors, self.plain_bettors))
 
-def _bolder(rounds: list[Round], goal: Goal) -> list[Round]:
-    """Return the same draws under other bets. Those too depend on earlier rounds alone, so none is stored."""
-    bold = rounds[:1]
-    for current, past in zip(rounds[1:], _running_totals(rounds), strict=False):
-        seen = Book([Round(draws=past)], goal, _BOLD_SHARE)
-        horizon = goal.max_draws or _BOLD_HORIZON * seen.n
-        aim = seen.bins.relative_sd() * math.sqrt(2 * seen.threshold / horizon) if seen.mean > 0 else 0.0
-        bold.append(Round(*best_bets(seen.bins, max(min(aim, 0.5), goal.eps), seen.limits), current.draws))
-    return bold
+    def _keeps_close(self, low: float, high: float) -> bool:
+        mean = self.rounds.whole.mean
+        least, most = self.rounds.tolerance.serving(low, high)
+        error = self.rounds.standard_error()
+        return (most >= mean - error and least <= mean + error) or high - low <= 4 * math.ulp(mean)
 
+    def _nearest(self, low: float, high: float) -> float:
+        least, most = self.rounds.tolerance.serving(low, high)
+        return min(max(self.rounds.whole.mean, least), most)
 
-def _running_totals(rounds: list[Round]) -> list[Histogram]:
-    return list(itertools.accumulate((r.draws for r in rounds), Histogram.merged))
+    def _bettors(self, stake_for: Callable[[Floats], Floats], log_weights: float | Floats, share: float) -> Bettors:
+        rounds, needed = self.rounds, level(share, self.goal)
+        bets = plain_bets(rounds.before_each(), rounds.limits, rounds.tolerance.atol, stake_for)
+        above, below = (
+            Bettor(side, bets[side], log_weights, rounds.tables, rounds.limits, needed) for side in (ABOVE, BELOW)
+        )
+        return above, below
+
+    def _interval(self, bettors: Bettors) -> tuple[float, float]:
+        mean, guess = self.rounds.whole.mean, self.rounds.usual_distance()
+        return bettors[0].end(mean, guess), bettors[1].end(mean, guess)

@@ -1,52 +1,66 @@
-"""Bet against both sides of the estimate, and stop once both bets have won."""
+"""Draw in rounds, until the bets on them prove the tolerance or exclude the threshold."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
 
-from .._estimator.draws import Draws, joined
-from .._estimator.histogram import histogram_of
+from .._estimator.bins import Bins, bins_of, bins_of_summary, regrouped, side_by_side, unit_for
+from .._estimator.draws import Draws, Scaled, joined
 from .._estimator.spread import observed_c
-from .._estimator.summary import BLOCK
+from .._estimator.summary import BLOCK, Summary, summarise_block
 from .._estimator.tally import Piece, Tally
 from . import messages
-from .base import MOST_DRAWS, Goal, Point, SideStreams, Verdict, point_within
-from .book import FALLBACK_SHARE, Book, Round, next_round, points_after
+from .base import MOST_DRAWS, Goal, Point, SideStreams, Verdict
+from .book import Book
+from .bound_checks import FINE_DRAWS, bound_findings, equal_draws_note
 from .fixed import FixedRule
+from .rounds import Round
+from .shares import shares_of
 
-_REFIT_GROWTH = 1.3
+_MOST_OPEN_BINS, _MOST_CLOSED_BINS = 1024, 24
+
+
+@dataclass(frozen=True)
+class Stop:
+    """The end of a run. It has no estimate if the threshold ended it short of its tolerance."""
+
+    estimate: Scaled | None = None
 
 
 @dataclass
 class SequentialState:
     tally: Tally = field(default_factory=Tally)
-    rounds: list[Round] = field(default_factory=lambda: [Round()])
-    unbinned: list[Draws] = field(default_factory=list)
-    next_look: int = 2  # in draws of the tally
+    closed: list[Round] = field(default_factory=list)
+    current: Round = field(default_factory=Round)
+    round_end: int = 1  # in draws of the tally
+    unbinned: list[Draws] = field(default_factory=list)  # of the current round, since the last block ended
     seen_nonzero: bool = False
-    certified: bool = False
-    claim: list[float | None] = field(default_factory=list)  # the goal that `certified` refers to
+    stop: Stop | None = None
+    claim: str = ""  # the goal that `stop` refers to
+
+
+def claim_of(goal: Goal) -> str:
+    """Name all of a goal but its budgets. A goal that format 1 could hold is named by what that stored."""
+    first = [goal.eps, goal.delta, goal.c, None if goal.upper is None else goal.upper.log()]
+    later = [goal.atol, goal.lower and goal.lower.value, goal.sd, goal.kurtosis, goal.threshold]
+    bounds = [b and (b.value, b.exponent) for b in (goal.lower, goal.upper, goal.threshold)]
+    return repr([*first, goal.atol, goal.sd, goal.kurtosis, *bounds] if any(later) else first)
 
 
 class SequentialRule:
     def __init__(self, goal: Goal, streams: SideStreams, state: SequentialState | None = None) -> None:
         self.goal, self.streams = goal, streams
-        self.state = SequentialState() if state is None else state
-        self.fallback: FixedRule | None = None
-        if goal.c is not None:
-            try:
-                fixed = replace(goal, method="psi", delta=goal.delta * FALLBACK_SHARE, max_draws=None)
-                self.fallback = FixedRule(fixed, self.state.tally)
-            except ValueError:
-                # A fallback beyond 2**63 draws is never reached, but `upper` can still end the run.
-                if goal.upper is None:
-                    raise
-        self._progress = 0.0
-        claim = [goal.eps, goal.delta, goal.c, None if goal.upper is None else goal.upper.log()]
-        if claim != self.state.claim:
-            self.state.claim = claim
-            self.state.certified = self.state.tally.count > 0 and self._book().progress() >= 1
+        self.state = state = SequentialState() if state is None else state
+        self.fallback = _fallback(goal, state.tally)
+        self.book = Book(goal, state.closed)
+        self._live_at: tuple[int, Book, Point] | None = None
+        if (claim := claim_of(goal)) != state.claim:
+            # U may be read only at a time that no later draw could have moved, as one can move a stop by the clock.
+            stopped_itself = state.stop is not None and state.tally.count == self.book.rounds.whole.count
+            state.claim, state.stop = claim, None
+            if state.tally.count:
+                state.stop = (self._look() if stopped_itself else None) or self._stop_by_live_interval()
 
     @property
     def n(self) -> int:
@@ -54,94 +68,210 @@ class SequentialRule:
 
     @property
     def complete(self) -> bool:
-        return self.state.certified or self._fell_back() or (self.n >= self._limit() and self._book().progress() >= 1)
+        return self._stop() is not None or self._fell_back()
 
     @property
     def only_zeros(self) -> bool:
-        return self.state.tally.count > 0 and not self.state.seen_nonzero
+        """Whether all draws are 0, in a run that zeros cannot end."""
+        goal = self.goal
+        can_end = goal.atol or goal.kurtosis is not None or goal.threshold is not None
+        return self.state.tally.count > 0 and not self.state.seen_nonzero and not can_end
 
     @property
     def open_ended(self) -> bool:
         return True
 
     def is_stuck_near_zero(self) -> bool:
-        return False
+        return self.state.stop is None and self.book.forecaster.is_stuck_near_zero()
 
     def wanted(self) -> int:
-        if self.state.certified:
-            return self.n
-        return min(self.state.tally.start + self.state.next_look, self._limit())
+        return self.n if self.state.stop else min(self._round_end(), self._limit())
 
     def forecast(self) -> int:
-        if self.state.certified:
+        if self.state.stop:
             return self.n
-        return min(max(int(self.n / max(self._progress, 0.25)), self.wanted()), self._limit())
+        tally, expected = self.state.tally, min(self.book.expected, self.book.forecaster.draws_to_decide())
+        guess = max(expected, 1.04 * tally.count) if expected < math.inf else 4 * tally.count
+        return min(max(tally.start + int(guess), self.wanted()), self._limit())
 
-    def summaries_from(self) -> int | None:
-        return None
+    def summaries_from(self) -> int:
+        return _block_ceiling(self.state.tally.start + FINE_DRAWS)
 
     def tell(self, piece: Piece) -> None:
-        assert isinstance(piece, Draws)
         state = self.state
-        state.seen_nonzero = state.seen_nonzero or bool(piece.values.any())
+        if isinstance(piece, Summary):
+            state.tally.add(piece)
+            state.seen_nonzero = state.seen_nonzero or any(piece.extent())
+            self._add_bins(bins_of_summary(piece))
+            return
         while len(piece):
             room = BLOCK - self.n % BLOCK
             part, piece = piece[:room], piece[room:]
+            if len(part) == BLOCK and self.n >= self.summaries_from():
+                self.tell(summarise_block(part, self.n + BLOCK))
+                continue
             state.tally.add(part)
+            state.seen_nonzero = state.seen_nonzero or bool(part.values.any())
             state.unbinned.append(part)
-            if len(part) == room or state.tally.count == state.next_look:
-                state.rounds, state.unbinned = self._rounds(), []
+            if len(part) == room or self.n == self._round_end():
+                draws, state.unbinned = joined(state.unbinned), []
+                whole_block = len(draws) == BLOCK and self.n > self.summaries_from()
+                self._add_bins(bins_of_summary(summarise_block(draws, self.n)) if whole_block else bins_of(draws))
             elif len(state.unbinned) > 64:
                 state.unbinned = [joined(state.unbinned)]
-        if state.tally.count == state.next_look:
-            self._look()
 
     def first_draws(self) -> Draws:
         return self.state.tally.prefix
 
     def point(self) -> Point:
-        count = len(self.state.rounds)
-        return points_after(self._rounds(), self.goal, range(count, count + 1))[0]
+        return self._live()[1]
 
     def history(self) -> list[Point]:
-        return points_after(self.state.rounds, self.goal, range(1, len(self.state.rounds)))
+        book, points = Book(self.goal, []), []
+        for count in range(1, len(self.state.closed) + 1):
+            book = _extended(book, self.state.closed[:count])
+            points.append(book.point())
+        return [point for point in points if point.n < self.state.tally.count]
 
     def verdict(self) -> Verdict:
-        book, goal = self._book(), self.goal
-        certified = book.progress() >= 1
-        if self._fell_back() and not certified:
+        goal, stop, book = self.goal, self._stop(), self._whole_book()
+        notes, doubts = bound_findings(book.rounds)
+        if stop is None and self._fell_back():
             assert self.fallback is not None
-            return replace(self.fallback.verdict(), delta=goal.delta)
-        point = point_within(book.n, book.mean, goal.eps, book.exponent) if certified else self.point()
-        eps = goal.eps if certified else max(point.relative_error(), goal.eps)
+            verdict = self.fallback.verdict()
+            return replace(verdict, delta=goal.delta, notes=verdict.notes + notes, doubts=verdict.doubts + doubts)
+        if stop is None or stop.estimate is None:
+            point = self.point()
+            eps = max(point.relative_error(), goal.eps)
+        else:
+            point, eps = self._final_point(stop.estimate, book)
         summary = self.state.tally.summary()
         whole = summary.whole()
-        doubts = messages.c_doubts(summary, whole, goal)
-        notes = (messages.zeros_note(book.n, goal),) if self.only_zeros else ()
-        return Verdict(point, eps, goal.delta, observed_c(whole), not notes, notes, doubts)
+        doubts += messages.c_doubts(summary, whole, goal)
+        if self.only_zeros:
+            notes += (messages.zeros_note(point.n, goal),)
+        elif stop is not None and _is_proven_constant(book):
+            notes += (equal_draws_note(book.rounds),)
+        decided = stop is not None and stop.estimate is None
+        return Verdict(point, eps, goal.delta, observed_c(whole), not self.only_zeros, notes, doubts, decided)
+
+    def _final_point(self, final: Scaled, book: Book) -> tuple[Point, float]:
+        """Return the estimate with every mean that it serves, and the relative error that this proves."""
+        tolerance, exponent = book.rounds.tolerance, book.rounds.exponent
+        estimate, relative = final.in_units(exponent), replace(tolerance, atol=0.0)
+        low, high = float(tolerance.least_served(estimate)), float(tolerance.most_served(estimate))
+        by_eps = self.goal.eps and (low, high) == (relative.least_served(estimate), relative.most_served(estimate))
+        point = Point(self.state.tally.count, estimate, low + 0.0, high + 0.0, exponent)
+        if self.goal.threshold is not None and not self._excludes(point) and self._excludes(live := self.point()):
+            point = replace(point, low=min(max(low, live.low), estimate), high=max(min(high, live.high), estimate))
+        return point, self.goal.eps if by_eps else point.relative_error()
+
+    def _round_end(self) -> int:
+        end = self.state.tally.start + self.state.round_end
+        return _block_ceiling(end) if end > self.summaries_from() else end
 
     def _limit(self) -> int:
         fallback = MOST_DRAWS if self.fallback is None else self.fallback.wanted()
-        return min(self.goal.draw_limit(only_zeros=not self.state.seen_nonzero and not self.fallback), fallback)
+        return min(self.goal.draw_limit(only_zeros=self.only_zeros and not self.fallback), fallback)
 
     def _fell_back(self) -> bool:
         return self.fallback is not None and self.fallback.complete
 
-    def _rounds(self) -> list[Round]:
-        *closed, current = self.state.rounds
-        if self.state.unbinned:
-            current = replace(current, draws=current.draws.merged(histogram_of(joined(self.state.unbinned))))
-        return [*closed, current]
+    def _add_bins(self, bins: Bins) -> None:
+        state, closes = self.state, self.n == self._round_end()
+        if state.current.draws.table.size:
+            bins = side_by_side([state.current.draws, bins])
+        if bins.table.shape[1] > (_MOST_CLOSED_BINS if closes else _MOST_OPEN_BINS):
+            bins = regrouped(bins)
+        state.current = Round(state.current.planned, bins)
+        if closes:
+            state.closed.append(state.current)
+            self.book = _extended(self.book, state.closed)
+            length = self.book.forecaster.round_length(self.book.expected)
+            if self.n >= self.summaries_from():
+                length = max(round(length / BLOCK), 1) * BLOCK
+            state.round_end = state.tally.count + length
+            state.current = Round(self._round_end() - self.n)
+            state.stop = self._look()
 
-    def _book(self) -> Book:
-        return Book(self._rounds(), self.goal)
+    def _look(self) -> Stop | None:
+        """Decide, at the planned end of a round, whether to stop."""
+        book, threshold, exponent = self.book, self.goal.threshold, self.book.rounds.exponent
+        if _is_proven_constant(book):
+            return Stop(Scaled(book.rounds.whole.mean, exponent))
+        low, high = -math.inf, math.inf
+        if book.may_end():
+            (low, high), evidence = book.proven()
+            if (estimate := book.final_estimate((low, high), evidence, self._uniform)) is not None:
+                return Stop(Scaled(estimate, exponent))
+        if threshold is None:
+            return None
+        m = threshold.in_units(exponent)
+        return Stop() if (not low <= m <= high or book.may_exclude(m)) and self._excludes(self.point()) else None
 
-    def _look(self) -> None:
-        state, book = self.state, self._book()
-        self._progress = book.progress()
-        state.certified = self._progress >= 1
-        # Wealth grows about linearly, so looks can be sparse until it nears the threshold.
-        growth = min(max((1 - self._progress) / 3, 0.01), _REFIT_GROWTH - 1)
-        state.next_look = book.n + math.ceil(book.n * growth)
-        if book.n >= _REFIT_GROWTH * (book.n - len(state.rounds[-1].draws)):
-            state.rounds.append(next_round(state.rounds, self.goal))
+    def _uniform(self) -> float:
+        return 1 - float(self.streams("sequential").random())
+
+    def _stop(self) -> Stop | None:
+        # A stop that a budget brought about is not stored, so that lifting the budget gives a fresh run's result.
+        at_limit = self.state.stop is None and self.state.tally.count and self.n >= self._limit()
+        return self._stop_by_live_interval() if at_limit else self.state.stop
+
+    def _stop_by_live_interval(self) -> Stop | None:
+        book, point = self._live()
+        if self.state.seen_nonzero or self.goal.atol:
+            estimate = book.estimate_for(point.low, point.high)
+            if estimate is not None:
+                return Stop(Scaled(estimate, point.exponent))
+        return Stop() if self._excludes(point) else None
+
+    def _excludes(self, point: Point) -> bool:
+        threshold = self.goal.threshold
+        return threshold is not None and not point.low <= threshold.in_units(point.exponent) <= point.high
+
+    def _live(self) -> tuple[Book, Point]:
+        if self._live_at is None or self._live_at[0] != self.n:
+            book = self._whole_book()
+            self._live_at = self.n, book, book.point(aimed=self.book)
+        return self._live_at[1:]
+
+    def _whole_book(self) -> Book:
+        """Return the book of all draws, those of an unfinished round too."""
+        state = self.state
+        if state.tally.count == self.book.rounds.whole.count:
+            return self.book
+        parts = [state.current.draws, *([bins_of(joined(state.unbinned))] if state.unbinned else [])]
+        return Book(self.goal, [*state.closed, Round(state.current.planned, side_by_side(parts))])
+
+
+def _extended(book: Book, closed: list[Round]) -> Book:
+    """Add the last of these rounds to the book of the others, or start again if it calls for another unit."""
+    top, whole = closed[-1].draws.top_exponent(), book.rounds.whole
+    if top is not None:
+        unit, only_zeros = unit_for(top), whole.low == whole.high == 0
+        if unit > book.rounds.exponent or (unit < book.rounds.exponent and only_zeros and not book.goal.atol):
+            return Book(book.goal, closed)
+    book.add(closed[-1])
+    return book
+
+
+def _is_proven_constant(book: Book) -> bool:
+    whole = book.rounds.whole
+    return whole.low == whole.high and 0 < book.forecaster.first_bound <= whole.count
+
+
+def _block_ceiling(index: int) -> int:
+    return -(-index // BLOCK) * BLOCK
+
+
+def _fallback(goal: Goal, tally: Tally) -> FixedRule | None:
+    if not (share := shares_of(goal).fallback):
+        return None
+    psi = Goal("psi", goal.eps, goal.delta * share, goal.c, goal.upper, goal.estimate_c, zero_limit=goal.zero_limit)
+    try:
+        return FixedRule(replace(psi, timed=goal.timed), tally)
+    except ValueError:
+        # A fallback beyond 2**63 draws is never reached, but anything else that is given can still end the run.
+        if not any((goal.upper, goal.sd, goal.kurtosis, goal.atol, goal.threshold)):
+            raise
+        return None

@@ -73,7 +73,30 @@ def assert_same(resumed, fresh):
     assert resumed.log_interval == pytest.approx(fresh.log_interval, rel=0, abs=1e-9)
 
 
-@pytest.mark.parametrize("name", CASES)
+def assert_same_draws(resumed, same_length):
+    """Format 1 laid a sequential run out in other rounds, so it stops elsewhere than a fresh run does."""
+    assert (resumed.n_draws, resumed.status, resumed.seed) == (same_length.n_draws, "complete", same_length.seed)
+    assert resumed.guaranteed == same_length.guaranteed
+    assert resumed.observed_c == pytest.approx(same_length.observed_c, rel=1e-9)
+    assert abs(resumed.log_estimate - same_length.log_estimate) <= 1.05 * resumed.observed_c / resumed.n_draws**0.5
+
+
+@pytest.mark.parametrize("name", [name for name in CASES if "sequential" in name])
+def test_a_saved_sequential_run_goes_on_from_all_its_draws(name, checkpoint, capsys):
+    sampler, eps, options, held = CASES[name]
+    shutil.copy(SAVED / f"{name}.json", checkpoint)
+    assert json.loads(checkpoint.read_text())["version"] == 1
+    resumed = quietly(approximate, sampler, eps, 0.05, n_jobs=1, checkpoint=checkpoint, **options)
+    made, length = dots(capsys), resumed.n_draws + 256 * (options.get("c") == "estimate")
+    assert_same_draws(
+        resumed, quietly(approximate, sampler, eps / 9, 0.05, seed=1, n_jobs=1, max_draws=length, **options)
+    )
+    assert dots(capsys) - made >= 0.9 * held  # a resume makes a few draws again, to check the sampler
+    fresh = quietly(approximate, sampler, eps, 0.05, seed=1, n_jobs=1, **options)
+    assert length <= 1.35 * max(held, fresh.n_draws)
+
+
+@pytest.mark.parametrize("name", [name for name in CASES if "sequential" not in name])
 def test_a_saved_run_resumes_with_all_its_draws(name, checkpoint, capsys):
     sampler, eps, options, held = CASES[name]
     shutil.copy(SAVED / f"{name}.json", checkpoint)
@@ -104,7 +127,8 @@ def test_a_saved_sweep_resumes(tmp_path, capsys):
 
 
 # Terms that overlap, so that a draw takes several values.
-FORMULA = dnf.Formula(12, [[1, 2, 3, 1 + v, -(v + 2)] for v in range(3, 10)] + [[-1, 4, 5, 6]])
+TERMS = [[1, 2, 3, 1 + v, -(v + 2)] for v in range(3, 10)] + [[-1, 4, 5, 6]]
+FORMULA = dnf.Formula(12, TERMS)
 
 
 @pytest.mark.parametrize(("name", "method"), [("dnf-count", None), ("dnf-count-psi", "psi")])
@@ -113,7 +137,14 @@ def test_a_saved_count_of_a_formula_resumes(name, method, checkpoint):
     options = {"method": method, "n_jobs": 1}
     assert quietly(dnf.count, FORMULA, 0.02, 0.05, checkpoint=checkpoint, max_draws=1, **options).n_draws == 500
     resumed = dnf.count(FORMULA, 0.02, 0.05, checkpoint=checkpoint, **options)
-    assert_same(resumed, dnf.count(FORMULA, 0.02, 0.05, seed=1, **options))
+    if method == "psi":
+        assert_same(resumed, dnf.count(FORMULA, 0.02, 0.05, seed=1, **options))
+    else:
+        assert (resumed.status, resumed.guaranteed, resumed.seed) == ("complete", True, 1)
+        solutions = sum(
+            any(all((bits >> abs(v) - 1 & 1) == (v > 0) for v in term) for term in TERMS) for bits in range(2**12)
+        )
+        assert resumed.interval[0] <= solutions <= resumed.interval[1]
 
 
 def test_a_finished_sequential_run_returns_its_stored_result(tmp_path):

@@ -1,15 +1,11 @@
 """The constant-size summary against the same quantities from all the draws."""
 
-import math
-
 import numpy as np
 import pytest
 from laws import quietly
 
 import rasampler
-from rasampler._estimator.betting import ABOVE, BELOW, Bet, Limits, log_wealth
 from rasampler._estimator.draws import Draws
-from rasampler._estimator.histogram import bins_of, histogram_of
 from rasampler._estimator.score import Score
 from rasampler._estimator.summary import exact_summary
 
@@ -68,19 +64,3 @@ def test_bounds_on_the_score_hold_where_the_summary_does_not_fix_it(name, lam):
     for m in np.geomspace(1e-4, 1e4, 40):
         low, high = bounded.cell_bounds(m, 1.3 * m)
         assert all(low - 1e-8 <= exact(factor * m) <= high + 1e-8 for factor in (1, 1.1, 1.3))
-
-
-@pytest.mark.parametrize("side", [ABOVE, BELOW])
-@pytest.mark.parametrize("bet", [Bet(0.05), Bet(0.9), Bet(0.1, curved=True), Bet(2.0, curved=True)])
-@pytest.mark.parametrize("m", [0.05, 0.25, 0.9])
-def test_the_histogram_never_overstates_what_a_bet_won(side, bet, m):
-    values = np.append(np.random.default_rng(3).beta(0.5, 1.5, 5000), [0, 0, 1, 1])
-    if bet.curved:
-        u = np.maximum(side * bet.size * (values / m - 1), -1 / 0.54)
-        exact = np.log((1 + u + 0.27 * u * u) / (1 + 0.27 * bet.size**2)).sum()
-    else:
-        size = bet.size if side == ABOVE else min(bet.size, 0.95 * m / (1 - m))
-        exact = np.log1p(side * size * (values / m - 1)).sum()
-    bound = log_wealth(bins_of([histogram_of(Draws(values))], 0), [bet], side, m, Limits(1.0, 1.0))
-    assert bound <= exact + 1e-9
-    assert math.isclose(bound, exact, rel_tol=0.02, abs_tol=1)

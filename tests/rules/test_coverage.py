@@ -8,10 +8,11 @@ import pytest
 from laws import Law, discrete, holds, keeps_promise, lognormal, many_runs, quietly, rare, two_point
 
 import rasampler
-from rasampler._estimator.betting import Bet
+from rasampler._estimator.aimed_bets import Pairs
 from rasampler._estimator.draws import Draws, Scaled
-from rasampler._rules import bernoulli, sequential, sizes
+from rasampler._rules import bernoulli, sizes
 from rasampler._rules.base import Goal
+from rasampler._rules.book import Book
 from rasampler._rules.choice import rule_for
 
 EPS, DELTA, RUNS = 0.2, 0.2, 150
@@ -65,19 +66,18 @@ def test_sequential(name, given):
 
 
 def test_control_bets_that_peek_break_the_promise(monkeypatch):
-    def peeking_look(rule):
-        """Bet on each draw by itself, after seeing it, and only on the side that it favours."""
-        state = rule.state
-        mean, draws = rule._book().mean * 2.0 ** rule._book().exponent, state.rounds[-1].draws
-        high = state.tally.prefix.values[-1] > mean
-        state.rounds[-1] = sequential.Round(Bet(0.95 * high), Bet(1.0 - high), draws)
-        state.certified = rule._book().progress() >= 1
-        state.rounds.append(sequential.Round())
-        state.next_look += 1
+    honest = Pairs.play
 
-    monkeypatch.setattr(sequential.SequentialRule, "_look", peeking_look)
+    def peeking(pairs, past, planned, table):
+        """Sit out each round that would be lost."""
+        before = pairs.log_p
+        honest(pairs, past, planned, table)
+        pairs.log_p = np.maximum(pairs.log_p, before)
+
+    monkeypatch.setattr(Pairs, "play", peeking)
+    monkeypatch.setattr(Book, "may_end", lambda book: True)
     law = HOSTILE["mass at 0 and at the bound"]
-    results = many_runs(40, law.draw, EPS, DELTA, upper=1, max_draws=200)
+    results = many_runs(40, law.draw, EPS, DELTA, upper=1)
     assert not keeps_promise((holds(result, law.mean) for result in results), DELTA)
 
 

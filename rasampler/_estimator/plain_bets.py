@@ -1,0 +1,104 @@
+"""Bettors whose wealth is monotone in the candidate mean m, so that they dismiss all that lies outside an interval."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .betting import ABOVE, BELOW, Limits, Numbers, Past, curved_variance, log_winnings
+from .draws import Floats
+
+_MOST_LOPSIDED = 3.0  # both sides must win, and staking far more on the easier only exposes it to a rare draw
+_CLOSE_ENOUGH = 0.02  # log wealth above the level at which the search for an end stops
+_FURTHEST = 1e120
+
+
+@dataclass(frozen=True)
+class Bets:
+    """One side's bets, with a row for each strategy and a column for each round."""
+
+    stake: Floats
+    curved: np.ndarray
+    relative: np.ndarray  # the stake is divided by m, and σ is c·m
+    sd: Floats
+
+
+@np.errstate(all="ignore")
+def plain_bets(past: Past, limits: Limits, atol: float, stake_for: Callable[[Floats], Floats]) -> dict[int, Bets]:
+    """Choose each round's bets from its past. `stake_for` gives the strategies' stakes for draws of some variance."""
+    centre = past.mean
+    if limits.c is not None:
+        centre = np.maximum(centre, atol)
+        centre = np.where(centre > 0, centre, limits.upper / (past.n + 1))
+    sd = limits.sd_at(centre, past)
+    if_curved = stake_for(curved_variance(limits.variance(past, sd, False), sd))
+    curved = {side: limits.prefers_curved(side, centre, if_curved) for side in (ABOVE, BELOW)}
+    if_linear = stake_for(limits.variance(past, sd, ~(curved[ABOVE] | curved[BELOW])))
+    bets = {}
+    for side in (ABOVE, BELOW):
+        other = np.where(curved[-side], if_curved, np.minimum(if_linear, limits.largest_linear(-side, centre)))
+        stake = np.minimum(np.where(curved[side], if_curved, if_linear), _MOST_LOPSIDED * other)
+        relative = (limits.c is not None) & (~curved[side] | (sd < past.sd_bound))
+        stake = np.where(relative, stake * centre, stake)
+        stake = np.where((past.n > 0) & np.isfinite(stake), stake, 0.0)
+        bets[side] = Bets(stake, curved[side] & (stake > 0), relative, past.sd_bound)
+    return bets
+
+
+class Bettor:
+    """Splits a wealth of at most 1 among strategies, and dismisses each m at which it has reached exp(level)."""
+
+    def __init__(
+        self, side: int, bets: Bets, log_weights: Numbers, tables: Sequence[Floats], limits: Limits, level: float
+    ) -> None:
+        self.side, self.log_weights, self.limits, self.level = side, log_weights, limits, level
+        self.table = np.concatenate(tables, axis=1)
+        sizes = [table.shape[1] for table in tables]
+        self.bets = Bets(*(np.repeat(x, sizes, axis=-1) for x in (bets.stake, bets.curved, bets.relative, bets.sd)))
+
+    @np.errstate(all="ignore")
+    def log_wealth(self, m: float) -> float:
+        side, limits, bets = self.side, self.limits, self.bets
+        if limits.room(side, m) < 0:
+            return math.inf
+        stake, sd = bets.stake, bets.sd
+        if limits.c is not None:
+            if m <= 0:
+                return -math.inf
+            stake, sd = np.where(bets.relative, stake / m, stake), np.where(bets.relative, limits.c * m, sd)
+        stake = np.where(bets.curved, stake, np.minimum(stake, limits.largest_linear(side, m)))
+        wealths = log_winnings(self.table, m, side * stake, bets.curved, sd) + self.log_weights
+        return float(np.logaddexp.reduce(wealths, axis=None))
+
+    def dismisses(self, m: float) -> bool:
+        return self.log_wealth(min(max(m, -_FURTHEST), _FURTHEST)) >= self.level
+
+    def end(self, mean: float, guess: float) -> float:
+        """Return this side's end of the interval: a dismissed m or the draws' own limit, about `guess` from mean."""
+        limit = self.limits.lower if self.side == ABOVE else self.limits.upper
+        reach = abs(limit - mean)
+
+        def surplus(distance: float) -> float:
+            return math.inf if distance >= reach else self.log_wealth(mean - self.side * distance) - self.level
+
+        near, at_near, far, factor = 0.0, math.nan, min(guess, reach), 2.0
+        while (at_far := surplus(far)) < 0:
+            if far > _FURTHEST:
+                return limit
+            near, at_near, far, factor = far, at_far, min(far * factor, reach), factor * 2
+        if near == 0 and (at_near := surplus(0.0)) >= 0:
+            return mean
+        # False position. Only `far` is ever returned, and it is always dismissed.
+        for step in range(60):
+            if at_far < _CLOSE_ENOUGH or far - near <= 1e-3 * far:
+                break
+            share = (_CLOSE_ENOUGH / 2 - at_near) / (at_far - at_near)
+            distance = near + (far - near) * (share if 0 < share < 1 and step % 4 < 3 else 0.5)
+            if (value := surplus(distance)) >= 0:
+                far, at_far = distance, value
+            else:
+                near, at_near = distance, value
+        return limit if far >= reach else mean - self.side * far

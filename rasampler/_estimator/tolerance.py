@@ -1,0 +1,51 @@
+"""Which estimates serve which means, and the fixed grid of estimates."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .betting import Numbers
+from .draws import Floats
+
+_STEPS = 32  # a tolerance spans between this many steps of the grid and twice as many
+_MOST_STEPS = 1024
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """An estimate e serves the mean μ if |e − μ| <= max(atol, eps·|μ|). eps is below 1."""
+
+    eps: float
+    atol: float
+
+    def at(self, mean: float) -> float:
+        return max(self.atol, self.eps * abs(mean))
+
+    def least_served(self, estimate: Numbers) -> Numbers:
+        return np.minimum(estimate - self.atol, np.minimum(estimate / (1 + self.eps), estimate / (1 - self.eps)))
+
+    def most_served(self, estimate: Numbers) -> Numbers:
+        return -self.least_served(-estimate)
+
+    def serving(self, low: float, high: float) -> tuple[float, float]:
+        """Return the least and the greatest estimate that serve all of [low, high]. They cross if none does."""
+        return high - self.at(high), low + self.at(low)
+
+    def grid(self, first: float, last: float) -> Floats | None:
+        """Return the grid's points from two before `first` to two after `last`, or None if they are too many.
+
+        The grid holds each e that is a multiple of the largest power of two up to tol(e)/32. So it depends
+        neither on the draws nor on the unit.
+        """
+        margin = 4 * max(self.at(first), self.at(last)) / _STEPS
+        first, last = first - margin, last + margin
+        finest = self.at(min(max(first, 0.0), last)) / _STEPS
+        if not (finest > 2 * math.ulp(max(-first, last)) and last - first < _MOST_STEPS * finest / 2):
+            return None
+        step = math.ldexp(0.5, math.frexp(finest)[1])
+        points = np.arange(math.ceil(first / step), math.floor(last / step) + 1) * step
+        steps = np.ldexp(0.5, np.frexp(np.maximum(self.atol, self.eps * np.abs(points)) / _STEPS)[1])
+        return np.asarray(points[points % steps == 0])

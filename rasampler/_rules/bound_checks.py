@@ -1,0 +1,63 @@
+"""What the draws say about the caller's sd and kurtosis, in the words that a result carries."""
+
+from __future__ import annotations
+
+import itertools
+import math
+
+import numpy as np
+
+from .._estimator import kurtosis
+from .._estimator.draws import Floats, shifted
+from .._estimator.moment_checks import refutes_moment, sample_kurtosis
+from .rounds import Rounds
+
+FALSE_ALARM = 1e-3  # the most often that a true sd, or a true kurtosis, ends the guarantee
+NOTED_KURTOSIS = 2.0  # times the bound
+FINE_DRAWS = 2**21  # later draws are summarised a block at a time
+
+
+def bound_findings(rounds: Rounds) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Return notes, and the doubts that end the guarantee."""
+    goal, whole = rounds.goal, rounds.whole
+    notes: list[str] = []
+    doubts: list[str] = []
+    if whole.count < 2 or (goal.sd is None and goal.kurtosis is None):
+        return (), ()
+    # A block's summary hides its fourth moment, so the draws that were binned finely are also tested by themselves.
+    fine = max(sum(past.n <= FINE_DRAWS for past in rounds.pasts[1:]), 1)
+    tables = [np.hstack(rounds.tables[:end]) for end in sorted({fine, len(rounds.tables)})]
+    if goal.sd is not None and refutes_moment(tables[-1], 2, shifted(goal.sd, -rounds.exponent), FALSE_ALARM):
+        seen = shifted(whole.sd, rounds.exponent)
+        doubts.append(
+            f"The draws contradict sd={goal.sd:g}: their standard deviation is {seen:.3g}, so the result is not "
+            f"guaranteed. sd={1.25 * seen:.3g} fits these draws, though only a proof can show that it is a bound."
+        )
+    if goal.kurtosis is not None and (seen := max(map(sample_kurtosis, tables))) > goal.kurtosis:
+        remedy = f"Run again with a larger bound, such as kurtosis={2 * seen:.3g}."
+        if _refutes_kurtosis(rounds, tables, goal.kurtosis):
+            doubts.append(
+                f"The draws contradict kurtosis={goal.kurtosis:g}: their kurtosis is {seen:.3g}, so the result is "
+                f"not guaranteed. {remedy}"
+            )
+        elif seen > NOTED_KURTOSIS * goal.kurtosis:
+            notes.append(
+                f"The draws' kurtosis is {seen:.3g}, well above kurtosis={goal.kurtosis:g}. Chance can do that, but "
+                f"the guarantee holds only if the bound is true. {remedy}"
+            )
+    return tuple(notes), tuple(doubts)
+
+
+def equal_draws_note(rounds: Rounds) -> str:
+    return (
+        f"All {rounds.whole.count:,} draws were equal, which under kurtosis={rounds.goal.kurtosis:g} shows that the "
+        f"sampler is constant. A rare event would break that bound: one of chance p has a kurtosis of about 1/p."
+    )
+
+
+def _refutes_kurtosis(rounds: Rounds, tables: list[Floats], bound: float) -> bool:
+    """Half of the chance bounds σ, and the other half tests E(X − μ)⁴ <= Kσ⁴."""
+    log_chance = math.log(FALSE_ALARM / 2)
+    pasts = itertools.islice(rounds.pasts, 1, None)
+    sd = min(kurtosis.sd_bound(past.n, past.squares, bound, log_chance) for past in pasts)
+    return any(refutes_moment(table, 4, bound**0.25 * sd, FALSE_ALARM / 2) for table in tables)

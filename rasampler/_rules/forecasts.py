@@ -1,0 +1,85 @@
+"""Guesses at how long a sequential run will be. They set its rounds and stakes, so they affect only its cost."""
+
+from __future__ import annotations
+
+import math
+
+from .._estimator import kurtosis
+from .._estimator.aimed_bets import normal_quantile
+from .._estimator.betting import ABOVE, BELOW, MOST_AT_RISK, curved_variance
+from .rounds import Rounds
+from .shares import Shares, level
+
+_GROWTH, _GROWTH_WITH_THRESHOLD = 0.3, 0.1  # the longest round, as a share of the draws before it
+_LATE_ROUND = 0.02  # as a share of the whole run
+_HOPELESS = 3e7  # draws
+
+
+class Forecaster:
+    def __init__(self, rounds: Rounds, shares: Shares) -> None:
+        self.rounds, goal = rounds, rounds.goal
+        self.z = -float(normal_quantile(-level(1.0, goal)))
+        self._level = level(shares.aimed, goal)
+        # The draws of the aimed bets, in units of variance/tolerance².
+        self._price = 1.1 * float(normal_quantile(-self._level)) ** 2 + 0.3
+        self._plain_aim = min(math.sqrt(2 * level(shares.plain, goal) / self._price), 2.0)
+        self.first_bound = 0
+        if goal.kurtosis is not None and rounds.log_kurtosis_chance is not None:
+            self.first_bound = kurtosis.first_bound_at(goal.kurtosis, rounds.log_kurtosis_chance)
+
+    def draws_needed(self) -> float:
+        """Guess the draws that the tolerance takes in all. It is inf while the draws give no scale."""
+        rounds = self.rounds
+        whole, limits = rounds.whole, rounds.limits
+        if not whole.count:
+            return math.inf
+        # A mean that is still lost in the noise is taken to be as large as the noise.
+        tolerance = rounds.tolerance.at(max(abs(whole.mean), rounds.standard_error()))
+        if not tolerance:
+            return self.first_bound or math.inf
+        seen, sd = whole.sd / tolerance, rounds.pasts[-1].sd_bound / tolerance
+        if limits.c is not None:
+            sd = min(sd, limits.c * max(whole.mean, rounds.tolerance.atol) / tolerance)
+        variance = min(seen * seen, sd * sd)
+        curved = self._price * curved_variance(variance, sd)
+        if self.first_bound:
+            # The bound on the variance will tighten as the run goes on.
+            plain = self._price * variance
+            curved = min(curved, plain + self.first_bound + 1.3 * math.sqrt(plain * self.first_bound))
+        sides = []
+        for side in (ABOVE, BELOW):
+            capped = self._level * (limits.room(side, whole.mean) / tolerance + 1) / MOST_AT_RISK
+            sides.append(min(curved, math.hypot(self._price * variance, capped)))
+        return (sides[0] + sides[1]) / 2
+
+    def plain_aim(self, expected: float) -> float:
+        """Return how far from the mean the plain bets aim. In a run that overruns, they come to aim at its end."""
+        whole = self.rounds.whole
+        overrun = max(whole.count / max(expected, 1.0) / 1.2, 1.0)
+        return self.rounds.tolerance.at(whole.mean) * max(self._plain_aim / overrun, 1.0)
+
+    def round_length(self, expected: float) -> int:
+        n = self.rounds.whole.count
+        growth = _GROWTH if self.rounds.goal.threshold is None else _GROWTH_WITH_THRESHOLD
+        length = max(int(min(growth * n, _LATE_ROUND * max(n, expected))), 1)
+        return min(length, self.first_bound - n) if n < self.first_bound else length
+
+    def draws_to_decide(self) -> float:
+        """Guess the draws that it takes to exclude the threshold."""
+        rounds, threshold = self.rounds, self.rounds.goal.threshold
+        if threshold is None or rounds.whole.count < 16:
+            return math.inf
+        gap = abs(rounds.whole.mean - threshold.in_units(rounds.exponent)) - rounds.standard_error()
+        ratio = rounds.whole.sd / gap if gap > 0 else math.inf
+        return self.first_bound + 2 * (self._level + 3) * ratio * ratio
+
+    def is_stuck_near_zero(self) -> bool:
+        rounds, goal = self.rounds, self.rounds.goal
+        whole, limits = rounds.whole, rounds.limits
+        if goal.atol or goal.threshold is not None or not limits.lower < 0 < limits.upper or whole.count < 1000:
+            return False
+        error = rounds.standard_error()
+        if not abs(whole.mean) < 3 * error:
+            return False
+        ratio = whole.sd / (abs(whole.mean) + 2 * error) / goal.eps
+        return self._price * ratio * ratio > _HOPELESS or whole.count > 10**6
