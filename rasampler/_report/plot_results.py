@@ -21,8 +21,12 @@ _MOST_LABELS = 30
 _MOST_DECADES = 3  # on a linear axis
 
 
+def height_for(rows: int) -> float:
+    return 1.4 + 0.3 * min(rows, _MOST_LABELS)
+
+
 def plot_results(results: Mapping[Any, ResultFields], ax: Axes | None) -> Axes:
-    ax = axes_or_new(ax, height=1.4 + 0.3 * min(len(results), _MOST_LABELS))
+    ax = axes_or_new(ax, height=height_for(len(results)))
     members = list(results.values())
     (estimate, low, high, threshold), label = _coordinates(members)
     rows = np.arange(len(members))

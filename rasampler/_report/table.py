@@ -50,12 +50,16 @@ def _cells(result: ResultFields) -> dict[str, str]:
         "Estimate": numbers.estimate,
         "Interval": numbers.interval,
         "Logarithm": str(log_text(result) or ""),
-        "Threshold": "" if result.threshold is None else f"{result.side or 'may be'} {threshold_text(result)}",
+        "Threshold": "" if result.threshold is None else _side_text(result),
         "Guarantee": guarantee,
         "Draws": f"{result.n_draws:,}",
         "Method": result.method,
         "Stopped": "" if result.status == "complete" else result.status,
     }
+
+
+def _side_text(result: ResultFields) -> str:
+    return f"{result.side} {threshold_text(result)}" if result.side else f"undecided ({threshold_text(result)})"
 
 
 def _footer(results: Mapping[Any, ResultFields]) -> list[str]:
@@ -70,6 +74,12 @@ def _footer(results: Mapping[Any, ResultFields]) -> list[str]:
         lines.append("clt is the normal approximation, which is unproven.")
     if len(seeds := {result.seed for result in results.values()}) == 1 and None not in seeds:
         lines.append(f"Seed: {seeds.pop()}")
+    return [*lines, *(f"Note{about}: {note}" for about, note in notes_of(results))]
+
+
+def notes_of(results: Mapping[Any, ResultFields]) -> list[tuple[str, str]]:
+    """Return each note once, after words such as " on wait" unless all the results have it."""
+    notes = []
     owners: dict[str, list[str]] = {}
     for key, result in results.items():
         for note in result.notes:
@@ -77,5 +87,5 @@ def _footer(results: Mapping[Any, ResultFields]) -> list[str]:
     for note, names in owners.items():
         more = f" and {len(names) - _NAMES_IN_A_NOTE:,} more" * (len(names) > _NAMES_IN_A_NOTE)
         about = "" if len(names) == len(results) else f" on {', '.join(names[:_NAMES_IN_A_NOTE])}{more}"
-        lines.append(f"Note{about}: {note}")
-    return lines
+        notes.append((about, note))
+    return notes

@@ -1,0 +1,54 @@
+"""What the plots say, beyond one run of a positive mean."""
+
+import math
+
+import numpy as np
+import pytest
+from laws import coin
+from made_results import made
+from matplotlib.figure import Figure
+
+from rasampler import Results, approximate
+
+
+def drawn(result):
+    figure = Figure()
+    ax = result.plot(figure.subplots())
+    figure.draw_without_rendering()
+    return ax
+
+
+def legend(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_the_band_of_bernoulli_does_not_snap_in_at_the_end():
+    outline = drawn(approximate(coin, 0.05, 0.05, method="bernoulli", seed=1)).collections[0].get_paths()[0].vertices
+    before, last = (np.ptp(outline[outline[:, 0] == n, 1]) for n in np.unique(outline[:, 0])[-2:])
+    assert last > 0.9 * before
+
+
+def test_a_negative_mean_and_its_threshold_are_in_the_picture():
+    result = approximate(lambda rng, size: rng.normal(-1, 1, size), atol=0.01, delta=0.05, sd=1, threshold=0, seed=1)
+    ax = drawn(result)
+    bottom, top = ax.get_ylim()
+    assert bottom < result.interval[0] and top > 0 and "threshold 0" in legend(ax) and "below 0" in ax.get_title()
+
+
+def test_clt_is_called_unproven():
+    assert "unproven" in drawn(made(1.0, 0.9, 1.1, method="clt")).get_title()
+    results = Results(a=made(1.0, 0.9, 1.1, method="clt"), b=made(1.0, 0.9, 1.1), c=made(1.0, 0.9, 1.1, proven=False))
+    assert legend(drawn(results)) == ["guaranteed", "unproven (clt)", "not guaranteed"]
+
+
+def test_a_row_for_each_result_under_its_own_name():
+    ax = drawn(Results({r"$\cost$": made(-1.0, -2.0, 0.5, atol=1.5), 2: made(1.0, -math.inf, math.inf, atol=1.0)}))
+    assert [label.get_text() for label in ax.get_yticklabels()] == [r"$\cost$", "2"]
+    first, second = ax.collections[0].get_segments()
+    assert list(first[:, 0]) == [-2, 0.5] and second[0, 0] < ax.get_xlim()[0] < -2
+
+
+def test_results_beyond_the_range_of_a_float():
+    ax = drawn(Results({power: made(1.0, 0.5, 2.0, exponent=power, log=True) for power in (-9000, 9000)}))
+    assert ax.get_xlabel() == "logarithm of the mean"
+    assert list(ax.lines[0].get_xdata()) == pytest.approx([-9000 * math.log(2), 9000 * math.log(2)])
