@@ -1,56 +1,45 @@
-"""Decides which workers a call gets."""
+"""Decides which workers a call gets. This is the only place that tells one kind of pool from another."""
 
 from __future__ import annotations
 
+import functools
 import warnings
-from concurrent.futures import Executor
+from collections.abc import Callable
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
 import joblib
-from joblib.parallel import get_active_backend
 
-_KINDS = {
-    "DaskDistributedBackend": "dask",
-    "RayBackend": "remote",
-    "LokyBackend": "loky",
-    "MultiprocessingBackend": "multiprocessing",
-}
+from .backend_pool import BackendPool
+from .executor_pool import ExecutorPool
+from .joblib_private import get_active_backend
+from .loky_pool import LokyPool
+from .multiprocessing_pool import MultiprocessingPool
+from .pool import Pool
 
 
 @dataclass(frozen=True)
 class Choice:
-    """The workers that the caller's n_jobs and the enclosing joblib.parallel_config come to."""
+    """The workers that n_jobs, executor and the enclosing joblib.parallel_config come to."""
 
-    backend: Any
-    n_jobs: int  # 1 means this process
+    n_jobs: int
     automatic: bool  # nobody demanded workers, so they are used only where that pays and is safe
-    executor: Executor | None = None
-
-    @property
-    def uses_workers(self) -> bool:
-        return self.n_jobs != 1 or self.executor is not None
-
-    @property
-    def in_threads(self) -> bool:
-        return self.kind == "threads"
+    uses_workers: bool
+    in_threads: bool
+    open_pool: Callable[[], Pool]
 
     @property
     def start_seconds(self) -> float:
         """The time that workers must save for "auto" to start them."""
         return 0.1 if self.in_threads else 1.5
 
-    @property
-    def kind(self) -> str:
-        """One of "threads", "loky", "multiprocessing", "dask" and "remote"."""
-        known = (_KINDS[kind.__name__] for kind in type(self.backend).__mro__ if kind.__name__ in _KINDS)
-        return next(known, "threads" if getattr(self.backend, "uses_threads", False) else "remote")
-
 
 def choose(n_jobs: int | str | None, executor: Executor | None = None, *, prefer_threads: bool, timed: bool) -> Choice:
     if executor is not None:
         assert isinstance(n_jobs, int)
-        return Choice(None, n_jobs, False, executor)
+        open_pool = functools.partial(_pool_for_executor, executor, n_jobs)
+        return Choice(n_jobs, False, True, isinstance(executor, ThreadPoolExecutor), open_pool)
     backend, configured = get_active_backend()
     if prefer_threads:
         backend = get_active_backend(prefer="threads")[0]
@@ -60,10 +49,41 @@ def choose(n_jobs: int | str | None, executor: Executor | None = None, *, prefer
         count = 1 if backend.nesting_level else max(joblib.cpu_count(), 2 if timed else 1)
     else:
         count = n_jobs if isinstance(n_jobs, int) else backend.default_n_jobs if configured is None else configured
-    choice = Choice(backend, count, automatic)
-    if count == 1 or choice.kind == "dask":
-        return choice
+    # Dask would wait here for a first worker, with no regard for a deadline, and its count changes anyway.
+    if count != 1 and not _is_a(backend, "DaskDistributedBackend"):
+        count = _effective_n_jobs(backend, count, quietly=automatic)
+    open_pool = functools.partial(_pool_for_backend, backend, count)
+    return Choice(count, automatic, count != 1, getattr(backend, "uses_threads", False), open_pool)
+
+
+def _effective_n_jobs(backend: Any, n_jobs: int, *, quietly: bool) -> int:
     with warnings.catch_warnings():
-        if automatic:
+        if quietly:
             warnings.simplefilter("ignore")
-        return Choice(backend, backend.effective_n_jobs(count), automatic)
+        return int(backend.effective_n_jobs(n_jobs))
+
+
+def _pool_for_backend(backend: Any, n_jobs: int) -> Pool:
+    if _is_a(backend, "DaskDistributedBackend"):
+        from .dask_pool import DaskPool
+
+        return DaskPool.of_backend(backend, n_jobs)
+    # A subclass may submit in a way of its own, so it is used as it is.
+    if type(backend).__name__ == "LokyBackend":
+        return LokyPool(backend, n_jobs)
+    if _is_a(backend, "MultiprocessingBackend") and not _is_a(backend, "RayBackend"):
+        return MultiprocessingPool(backend, n_jobs)
+    return BackendPool(backend, n_jobs)
+
+
+def _pool_for_executor(executor: Executor, n_jobs: int) -> Pool:
+    if type(executor).__module__ == "distributed.cfexecutor":
+        from .dask_pool import DaskPool
+
+        return DaskPool.of_executor(executor, n_jobs)
+    return ExecutorPool(executor, n_jobs)
+
+
+def _is_a(backend: Any, name: str) -> bool:
+    """Go by name, since Dask and Ray need not be installed."""
+    return any(kind.__name__ == name for kind in type(backend).__mro__)

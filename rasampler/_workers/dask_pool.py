@@ -1,23 +1,124 @@
-"""A small adapter for joblib's Dask backend, which would wait for ever on a task that ran out of retries."""
+"""A Dask cluster, through its client. Joblib's backend would wait for ever on a task that ran out of retries."""
 
 from __future__ import annotations
 
 import contextlib
-import os
+import math
 import time
 import uuid
 from collections.abc import Callable
+from concurrent.futures import Future
 from typing import Any
 
 import distributed
 
-from .._sampling.task import Task
-from . import worker
-from .choice import Choice
-from .pickled_sampler import Parcel
-from .pool import WorkerDied
+from .pool import KilledEveryWorker, Pool, PoolFailed, fail, succeed
+from .worker import deliver, forget
 
-PATIENCE = 60.0  # seconds without any worker, on a cluster that cannot ask for more
+PATIENCE = 60.0  # the least seconds to go without any worker, on a cluster that cannot ask for more
+_TASK_SECONDS = 0.2  # the usual length of a task
+_LONGEST_QUEUE = 1000
+
+
+class DaskPool(Pool):
+    task_overhead = 0.004
+
+    def __init__(self, client: Any, options: dict[str, Any], n_jobs: int, patience: float) -> None:
+        super().__init__(n_jobs)
+        self._client, self._options, self._patience = client, options, patience
+        self._pending: dict[Future[Any], Any] = {}  # to Dask's own future
+        self._present: dict[str, int] = {}
+        self._ever_present: set[str] = set()
+        self._counted_at, self._last_seen = -math.inf, time.monotonic()
+        self._seceded = _secede()
+
+    @classmethod
+    def of_backend(cls, backend: Any, n_jobs: int) -> DaskPool:
+        return cls(backend.client, backend.submit_kwargs, n_jobs, max(PATIENCE, backend.wait_for_workers_timeout or 0))
+
+    @classmethod
+    def of_executor(cls, executor: Any, n_jobs: int) -> DaskPool:
+        """Only the client can reach every worker, or tell that one has died. An executor waits for workers for ever."""
+        return cls(executor._client, executor._kwargs, n_jobs, math.inf)
+
+    def size(self) -> int:
+        now = time.monotonic()
+        if now - self._counted_at > 0.5:
+            self._present, self._counted_at = self._client.nthreads(), now
+            self._ever_present.update(self._present)
+            if self._present or self._adaptive():
+                self._last_seen = now
+        threads = sum(self._present.values())
+        return max(min(threads, self.n_jobs) if self.n_jobs > 0 else threads, 1)
+
+    def capacity(self) -> int:
+        usual, adaptive = super().capacity(), self._adaptive()
+        if adaptive is None or self.size() == self.n_jobs:
+            return usual
+        # It asks for one thread for each `target_duration` of queued work, so this much makes it double.
+        seconds = 2 * self.size() * getattr(adaptive, "target_duration", 5.0)
+        return max(usual, min(math.ceil(seconds / _TASK_SECONDS), _LONGEST_QUEUE))
+
+    def submit(self, call: Callable[[], Any]) -> Future[Any]:
+        future: Future[Any] = Future()
+        # A key of its own keeps Dask from hashing the call.
+        self._pending[future] = self._client.submit(call, **{**self._options, "key": f"rasampler-{uuid.uuid4().hex}"})
+        self._client.loop.add_callback(self._fetch, future, self._pending[future])
+        return future
+
+    def poll(self) -> None:
+        self.size()
+        if time.monotonic() - self._last_seen > self._patience:
+            reason = (
+                f"The Dask cluster has had no worker for {self._patience:g} seconds. Start some, or wait longer "
+                f'with joblib.parallel_config("dask", wait_for_workers_timeout={10 * self._patience:g}).'
+            )
+            for future in list(self._pending):
+                fail(future, PoolFailed(reason))
+
+    def may_have_rerun(self) -> bool:
+        return len(self._ever_present) > len(self._present)
+
+    def deliver(self, token: str, content: bytes) -> bool:
+        self._client.register_plugin(_Delivery(token, content), name=f"rasampler-{token}")
+        return True
+
+    def withdraw(self, token: str) -> None:
+        # A worker that is dying cannot answer, and has nothing left to free.
+        if self._client.status == "running":
+            with contextlib.suppress(OSError, KeyError, ValueError):
+                self._client.unregister_worker_plugin(f"rasampler-{token}")
+
+    def close(self, unfinished: list[Future[Any]], patience: float) -> None:
+        try:
+            if self._client.status == "running":
+                self._client.cancel(list(self._pending.values()))
+        finally:
+            if self._seceded:
+                distributed.rejoin()
+
+    def _adaptive(self) -> Any:
+        return getattr(self._client.cluster, "_adaptive", None)
+
+    async def _fetch(self, future: Future[Any], submitted: Any) -> None:
+        # On the client's own loop, results that finish together are fetched together.
+        try:
+            succeed(future, await self._client.gather(submitted, asynchronous=True))
+        except distributed.KilledWorker as error:
+            fail(future, KilledEveryWorker(str(error)))
+        except BaseException as error:
+            fail(future, error)
+        finally:
+            del self._pending[future]
+
+
+def _secede() -> bool:
+    """If this run is itself a task, give up its thread's place, which the draws may need."""
+    try:
+        distributed.secede()
+    except (ValueError, KeyError, AttributeError):  # it is no task, or has seceded already
+        return False
+    return True
 
 
 class _Delivery(distributed.WorkerPlugin):  # type: ignore[misc]
@@ -27,94 +128,9 @@ class _Delivery(distributed.WorkerPlugin):  # type: ignore[misc]
         self.token, self.content = token, content
 
     def setup(self, worker: Any) -> None:
-        _deliver(self.token, self.content)
+        deliver(self.token, self.content)
 
     def teardown(self, worker: Any) -> None:
         # Workers that share a process share the delivery, so one that leaves must not take it along.
         if worker.status.name not in ("closing", "closed"):
-            _forget(self.token)
-
-
-def _deliver(token: str, content: bytes) -> None:
-    worker.delivered[token] = content
-
-
-def _forget(token: str) -> None:
-    worker.forget(token)
-
-
-def work_on_dask(parcel: Parcel, task: Task, parent: int) -> worker.Report | worker.Mismatch:
-    here = distributed.get_worker()
-    alone = here.state.nthreads == 1 and len(distributed.Worker._instances) == 1 and os.getpid() != parent
-    return worker.work(parcel, task, parent, alone)
-
-
-class DaskPool:
-    def __init__(self, choice: Choice) -> None:
-        self.choice, self._client = choice, choice.backend.client
-        self._futures: set[Any] = set()
-        self._tokens: list[str] = []
-        self._present: dict[str, int] = {}
-        self._ever_present: set[str] = set()
-        self._counted_at, self._last_seen = -1.0, time.monotonic()
-
-    def size(self) -> int:
-        now = time.monotonic()
-        if now - self._counted_at > 0.5:
-            self._present, self._counted_at = self._client.nthreads(), now
-            self._ever_present.update(self._present)
-            if self._present or getattr(self._client.cluster, "_adaptive", None):
-                self._last_seen = now
-        wanted, threads = self.choice.n_jobs, sum(self._present.values())
-        return max(min(threads, wanted) if wanted > 0 else threads, 1)
-
-    def has_lost_a_worker(self) -> bool:
-        return len(self._ever_present) > len(self._present)
-
-    def is_deserted(self) -> bool:
-        self.size()
-        return time.monotonic() - self._last_seen > PATIENCE
-
-    def deliver(self, parcel: Parcel) -> Parcel:
-        assert isinstance(parcel.content, bytes)
-        self._tokens.append(parcel.token)
-        self._client.register_plugin(_Delivery(parcel.token, parcel.content), name=f"rasampler-{parcel.token}")
-        return parcel.sent_as(None)
-
-    def withdraw(self, token: str) -> None:
-        self._tokens.remove(token)
-        # A worker that is dying cannot answer, and has nothing left to free.
-        with contextlib.suppress(OSError, KeyError, ValueError):
-            self._client.unregister_worker_plugin(f"rasampler-{token}")
-
-    def submit(self, function: Callable[..., Any], args: tuple[Any, ...], done: Callable[[Any], None]) -> None:
-        async def fetch(future: Any) -> None:
-            # On the client's own loop, results that finish together are fetched together.
-            try:
-                done(await self._client.gather(future, asynchronous=True))
-            except distributed.KilledWorker as error:
-                done(WorkerDied(str(error)))
-            except BaseException as error:
-                done(error)
-            finally:
-                self._futures.discard(future)
-
-        # One opaque call with its own key, so that Dask neither searches nor hashes the arguments.
-        options = {**self.choice.backend.submit_kwargs, "key": f"rasampler-{uuid.uuid4().hex}"}
-        future = self._client.submit(_Call(function, args), **options)
-        self._futures.add(future)
-        self._client.loop.add_callback(fetch, future)
-
-    def close(self, *, abort: bool) -> None:
-        if self._client.status == "running":
-            self._client.cancel(list(self._futures))
-            for token in list(self._tokens):
-                self.withdraw(token)
-
-
-class _Call:
-    def __init__(self, function: Callable[..., Any], args: tuple[Any, ...]) -> None:
-        self.function, self.args = function, args
-
-    def __call__(self) -> Any:
-        return self.function(*self.args)
+            forget(self.token)

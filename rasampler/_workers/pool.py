@@ -1,93 +1,84 @@
-"""Workers, through joblib's backends. This is the only module that imports joblib.
-
-Tasks go straight to the backend, by the interface that Parallel itself uses. Parallel wants all its
-tasks from one iterator and blocks on the next result, while a run sizes each task by what has
-finished and must keep its deadline when nothing does.
-"""
+"""What the dispatcher needs from workers of any kind."""
 
 from __future__ import annotations
 
+import abc
 import contextlib
-import multiprocessing
-import threading
 from collections.abc import Callable
-from concurrent.futures import BrokenExecutor
+from concurrent.futures import Future, InvalidStateError
 from typing import Any
 
-import joblib
-from joblib.parallel import BatchedCalls
+from .thread_limits import ThreadLimits
 
-from .choice import Choice
-
-try:
-    import cloudpickle
-except ImportError:  # joblib carries its own copy before 1.6
-    from joblib.externals import cloudpickle
-
-__all__ = ["Pool", "WorkerDied", "cloudpickle"]
-_DEATHS = {"BrokenExecutor", "RayActorError"}  # by name, since Ray need not be installed
+_DEATHS = {"WorkerDied", "BrokenExecutor", "RayActorError"}  # by name, since Ray need not be installed
 
 
 class WorkerDied(Exception):
     """A worker ended while the task was under way. It need not be the task's fault."""
 
 
-class Pool:
-    """Runs calls on a backend's workers, and hands each result or exception to a callback."""
+class KilledEveryWorker(Exception):
+    """The pool has itself tried the task on several workers, and each of them died."""
 
-    def __init__(self, choice: Choice) -> None:
-        self.choice = choice
-        self._stack = contextlib.ExitStack()
-        self._watched: list[multiprocessing.process.BaseProcess] = []
-        self._start()
+
+class PoolFailed(Exception):
+    """The pool can run no more tasks. The message tells the user why, and what to do."""
+
+
+class Pool(abc.ABC):
+    """Runs calls, and knows nothing of samplers. A new kind needs `submit` and `close`, and a line in choice.py."""
+
+    in_threads = False  # the workers are threads of this process, so no sampler need be pickled
+    own_processes = False  # the workers are processes that the pool starts on this machine, and ends
+    task_overhead = 0.0005  # seconds to hand out a task and take its outcome back
+
+    def __init__(self, n_jobs: int) -> None:
+        self.n_jobs = n_jobs
+        self.limits = ThreadLimits()
+
+    @abc.abstractmethod
+    def submit(self, call: Callable[[], Any]) -> Future[Any]:
+        """Start the call. If its worker dies, the future gets an error that `is_death` knows."""
+
+    @abc.abstractmethod
+    def close(self, unfinished: list[Future[Any]], patience: float) -> None:
+        """Give up these calls, of which those under way get `patience` seconds. End only what this pool started."""
 
     def size(self) -> int:
-        return self.choice.n_jobs
+        return self.n_jobs
 
-    def submit(self, function: Callable[..., Any], args: tuple[Any, ...], done: Callable[[Any], None]) -> None:
-        backend = self.choice.backend
+    def capacity(self) -> int:
+        """Return how many calls to keep submitted. A few spare ones hide the time that it takes to send one."""
+        return self.size() + max(self.size() // 4, 2)
 
-        def finished(raw: Any) -> None:
-            try:
-                done(backend.retrieve_result_callback(raw)[0])
-            except BaseException as error:
-                died = any(kind.__name__ in _DEATHS for kind in type(error).__mro__)
-                done(WorkerDied(str(error)) if died else error)
+    def poll(self) -> None:
+        """Fail the futures that would otherwise wait for ever. It is called several times a second."""
+        return
 
-        submit = getattr(backend, "submit", None) or backend.apply_async  # renamed in joblib 1.5
-        try:
-            submit(BatchedCalls([(function, args, {})], backend.get_nested_backend()), callback=finished)
-        except BrokenExecutor as error:
-            done(WorkerDied(str(error)))
+    def may_have_rerun(self) -> bool:
+        """Tell whether the pool may have run a dead worker's calls again without saying so."""
+        return False
 
-    def has_lost_a_worker(self) -> bool:
-        """Tell of a death that the backend does not report: multiprocessing would wait for ever."""
-        return any(process.exitcode is not None for process in self._watched)
+    def deliver(self, token: str, content: bytes) -> bool:
+        """Have every worker call `worker.deliver` with these, or return False if the pool has no way to."""
+        return False
 
-    def restart(self) -> None:
-        self.close(abort=True)
-        self._start()
+    def withdraw(self, token: str) -> None:
+        """Undo `deliver`."""
+        return
 
-    def close(self, *, abort: bool) -> None:
-        stack, self._stack = self._stack, contextlib.ExitStack()
 
-        def stop() -> None:
-            with stack:
-                if abort:
-                    self.choice.backend.abort_everything(ensure_ready=False)
+def is_death(error: BaseException) -> bool:
+    return any(kind.__name__ in _DEATHS for kind in type(error).__mro__)
 
-        if self.choice.kind == "multiprocessing" and abort:
-            # Its pool can wait for ever on a lock that a dead worker held.
-            stopper = threading.Thread(target=stop, daemon=True)
-            stopper.start()
-            stopper.join(1.0)
-            for process in self._watched:
-                process.kill()
-        else:
-            stop()
 
-    def _start(self) -> None:
-        before = set(multiprocessing.active_children())
-        self._stack.enter_context(joblib.Parallel(n_jobs=self.choice.n_jobs, backend=self.choice.backend))
-        if self.choice.kind == "multiprocessing":
-            self._watched = [child for child in multiprocessing.active_children() if child not in before]
+def fail(future: Future[Any], error: BaseException) -> None:
+    """Set the error, unless the future has ended meanwhile."""
+    with contextlib.suppress(InvalidStateError):
+        future.set_exception(error)
+
+
+def succeed(future: Future[Any], result: Any) -> None:
+    """Set the result, unless the future has ended meanwhile."""
+    with contextlib.suppress(InvalidStateError):
+        future.set_result(result)

@@ -1,109 +1,205 @@
-"""What runs in a worker process: unpack the sampler once, then make the draws that are asked for."""
+"""What runs in a worker: find the sampler, or unpickle it once, and make the draws that are asked for."""
 
 from __future__ import annotations
 
+import contextlib
+import io
 import os
 import pickle
+import sys
 import threading
-import time
-import traceback
-from dataclasses import dataclass
-from pathlib import Path
+import uuid
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, BinaryIO
 
-from .._audit.fingerprints import module_contents
+import numpy as np
+
 from .._audit.held_state import HeldState
 from .._audit.reachable import reachable_from
+from .._sampling.call_context import thread_limits
 from .._sampling.global_state import other_threads_may_draw, reseed_afresh
 from .._sampling.task import Outcome, Source, Task, run_task
-from .pickled_sampler import Parcel
-from .pool import cloudpickle
+from .caller_settings import CallerSettings, WorkerSettings
+from .memmaps import FileDiffers
+from .messages import SentException, SentRecord, SentWarning
+from .pickling import Header
 
 _MOST_SAMPLERS = 32
 _MOST_BYTES = 2**29
-_lock = threading.Lock()
-_unpacked: dict[str, tuple[Source, HeldState, int]] = {}
-_watched_parents: set[int] = set()
-delivered: dict[str, bytes] = {}  # pickles that reached this worker ahead of any task
 
 
 @dataclass(frozen=True)
-class Mismatch:
-    """The worker could not get the sampler that the caller has."""
+class Original:
+    """The caller's own sampler, for workers that turn out to be threads of its process."""
 
-    reason: str
+    source: Source
+    held_state: HeldState
+    errstate: dict[str, Any]
+    thread_limits: Mapping[str, str]
+    outcomes: dict[str, Outcome] = field(default_factory=dict)  # by request, left here so that nothing pickles them
+
+
+@dataclass(frozen=True)
+class PickledSampler:
+    """Where a worker finds a pickle. With no content and no file, it must have the sampler already."""
+
+    token: str
+    content: bytes | None = field(default=None, repr=False)
+    file: str | None = None
+    delivered: bool = False  # the pool brings it to every worker, and takes it back when the run ends
 
 
 @dataclass(frozen=True)
 class Report:
-    """An outcome, with its failure's cause in a form that is sure to cross back."""
-
     outcome: Outcome
-    cause: bytes | None = None
-    traceback: str | None = None
+    cause: SentException | None  # of the outcome's failure
+    messages: list[SentWarning | SentRecord]
 
 
-def work(parcel: Parcel, task: Task, parent: int, alone: bool) -> Report | Mismatch:
-    """`alone` says that no other task runs in this process at the same time."""
-    if parcel.surroundings is not None and os.getppid() == parent and parent not in _watched_parents:
-        _watched_parents.add(parent)
-        threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
-    with _lock:
-        entry = _unpacked.get(parcel.token) or _unpack(parcel, parent)
-    if isinstance(entry, Mismatch):
-        return entry
-    source, held_state, _ = entry
-    # A token goes when a cluster's run ends, which is the only word that its workers get.
-    halted = None if parcel.content is not None else lambda: parcel.token not in delivered
-    own_globals = alone and (parcel.surroundings is not None or not other_threads_may_draw_here())
-    outcome = run_task(source, task, held_state, own_globals=own_globals, halted=halted)
-    if outcome.failure is None or outcome.failure.cause is None:
-        return Report(outcome)
-    cause, outcome.failure.cause = outcome.failure.cause, None
-    try:
-        pickled = cloudpickle.dumps(cause)
-        pickle.loads(pickled)
-    except Exception:
-        pickled = pickle.dumps(RuntimeError(f"{type(cause).__name__}: {cause}"))
-    return Report(outcome, pickled, "".join(traceback.format_exception(cause)))
+@dataclass(frozen=True)
+class MadeInCaller:
+    """The outcome is with the Original."""
 
 
-def other_threads_may_draw_here() -> bool:
-    return threading.current_thread() is not threading.main_thread() and other_threads_may_draw()
+@dataclass(frozen=True)
+class Missing:
+    """The worker has no pickle of the sampler."""
+
+
+@dataclass(frozen=True)
+class Mismatch:
+    """The pickle did not give the worker the sampler that the caller has."""
+
+    reason: str
+    mapped_file: bool = False
+
+
+Reply = Report | MadeInCaller | Missing | Mismatch
+
+
+@dataclass(frozen=True)
+class _Copy:
+    source: Source
+    held_state: HeldState
+    settings: WorkerSettings
+    size: int
+
+
+originals: dict[str, Original] = {}
+_delivered: dict[str, bytes] = {}
+_copies: dict[str, _Copy] = {}
+_lock = threading.Lock()
+_IMPORT = uuid.uuid4().hex
+
+
+def _this_process() -> tuple[str, int]:
+    """Another machine may use the same process id, and a fork inherits the same import."""
+    return _IMPORT, os.getpid()
+
+
+class Request:
+    """The call that a pool runs."""
+
+    def __init__(self, original: str, pickled: PickledSampler | None, task: Task) -> None:
+        self.original, self.pickled, self.task = original, pickled, task
+        self.caller = _this_process()
+        self.id = uuid.uuid4().hex  # it also keeps an executor from answering a repeat out of its cache
+
+    def __call__(self) -> Reply:
+        if self.caller == _this_process():
+            return _draw_from_original(self)
+        if self.pickled is None:
+            return Missing()
+        with _lock:
+            copy = _copies.get(self.pickled.token) or _load(self.pickled)
+        return _draw_from_copy(copy, self.pickled, self.task) if isinstance(copy, _Copy) else copy
+
+
+def deliver(token: str, content: bytes) -> None:
+    _delivered[token] = content
 
 
 def forget(token: str) -> None:
-    delivered.pop(token, None)
-    _unpacked.pop(token, None)
+    _delivered.pop(token, None)
+    _copies.pop(token, None)
 
 
-def _unpack(parcel: Parcel, parent: int) -> tuple[Source, HeldState, int] | Mismatch:
-    while _unpacked and (len(_unpacked) >= _MOST_SAMPLERS or sum(e[2] for e in _unpacked.values()) > _MOST_BYTES):
-        del _unpacked[next(iter(_unpacked))]
+def _draw_from_original(request: Request) -> MadeInCaller | Missing:
+    token = request.original
+    if (original := originals.get(token)) is None:
+        return Missing()
+    earlier = thread_limits.set(original.thread_limits)
     try:
-        if parcel.surroundings is not None:
-            parcel.surroundings.adopt()
-        if isinstance(parcel.content, str):
-            with Path(parcel.content).open("rb") as file:
-                source = pickle.load(file)
-        else:
-            source = pickle.loads(parcel.content or delivered[parcel.token])
+        with np.errstate(**original.errstate):
+            original.outcomes[request.id] = run_task(
+                original.source,
+                request.task,
+                original.held_state,
+                own_globals=False,
+                halted=lambda: token not in originals,
+            )
+    finally:
+        thread_limits.reset(earlier)
+    return MadeInCaller()
+
+
+def _draw_from_copy(copy: _Copy, pickled: PickledSampler, task: Task) -> Report:
+    # The end of a delivery is the only word that a cluster's workers get of the run's end.
+    halted = (lambda: pickled.token not in _delivered) if pickled.delivered else None
+    with copy.settings.applied() as messages:
+        outcome = run_task(copy.source, task, copy.held_state, own_globals=_draws_alone(), halted=halted)
+    # What the sampler printed would be lost if this worker were killed.
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(AttributeError, OSError, ValueError):
+            stream.flush()
+    cause = None
+    if outcome.failure is not None and outcome.failure.cause is not None:
+        cause, outcome.failure.cause = SentException.of(outcome.failure.cause), None
+    return Report(outcome, cause, messages)
+
+
+def _draws_alone() -> bool:
+    """Tell whether no other task can use this process's global generators before this one ends."""
+    if threading.current_thread() is threading.main_thread():
+        return True
+    # Dask never uses the main thread, and may be behind any executor.
+    if (distributed := sys.modules.get("distributed")) is None:
+        return False
+    try:
+        threads = distributed.get_worker().state.nthreads
+    except ValueError:
+        return False
+    return threads == 1 and len(distributed.Worker._instances) == 1 and not other_threads_may_draw()
+
+
+def _load(pickled: PickledSampler) -> _Copy | Missing | Mismatch:
+    if (stream := _opened(pickled)) is None:
+        return Missing()
+    while _copies and (len(_copies) >= _MOST_SAMPLERS or sum(c.size for c in list(_copies.values())) > _MOST_BYTES):
+        _copies.pop(next(iter(_copies)), None)
+    try:
+        # The caller has already seen whatever these imports warn of.
+        with stream, WorkerSettings(CallerSettings.silent()).applied():
+            header: Header = pickle.load(stream)
+            source: Source = pickle.load(stream)
+            size = stream.tell()
+        settings = WorkerSettings(header.settings)
     except Exception as error:
-        return Mismatch(f"{type(error).__name__}: {error}")
-    if os.getpid() != parent:
-        # Undoes a seed(…) that has just run at import, as it did in every other worker.
-        reseed_afresh()
-    reach = reachable_from(source.form.function)
-    if parcel.expected:
-        found = module_contents(reach)
-        for name, text in parcel.expected.items():
-            if name not in found or found[name][1] != text:
-                return Mismatch(name)
-    _unpacked[parcel.token] = source, HeldState(reach), parcel.size
-    return _unpacked[parcel.token]
+        return Mismatch(f"{type(error).__name__}: {error}", isinstance(error, FileDiffers))
+    # Undoes a seed(…) that has just run at import, as it did in every other worker.
+    reseed_afresh()
+    reachable = reachable_from(source.form.function)
+    if difference := header.first_difference(reachable):
+        return Mismatch(difference)
+    copy = _copies[pickled.token] = _Copy(source, HeldState(reachable), settings, size)
+    return copy
 
 
-def _exit_with(parent: int) -> None:
-    """Keep a worker from drawing on after its caller was killed."""
-    while os.getppid() == parent:
-        time.sleep(0.5)
-    os._exit(1)
+def _opened(pickled: PickledSampler) -> BinaryIO | None:
+    if content := pickled.content or _delivered.get(pickled.token):
+        return io.BytesIO(content)
+    try:
+        return None if pickled.file is None else open(pickled.file, "rb")
+    except OSError:  # this is another machine
+        return None
