@@ -24,8 +24,8 @@ _CHOICES = """No method can promise an accuracy without some assumption about th
   sd=…                the standard deviation is at most this
   kurtosis=…          the tails are no heavier than this: a normal law has 3, an exponential 9
 If you know none of these, you can have an answer with no guarantee:
-  method="clt"        the usual normal approximation
-  c="estimate"        take c from a pilot run"""
+  method="clt"        the usual normal approximation"""
+_PILOT_CHOICE = '\n  c="estimate"        take c from a pilot run'
 
 
 class MissingArgument(TypeError, ValueError):
@@ -45,7 +45,9 @@ def goal_and_support(given: Mapping[str, Any], *, timed: bool, layout: Layout) -
     return replace(goal, zero_limit=zero_limit), support
 
 
-def assumptions(given: Mapping[str, Any], *, relative_only: bool = True) -> tuple[Goal, Support]:
+def assumptions(
+    given: Mapping[str, Any], *, relative_only: bool = True, fresh_draws: bool = True
+) -> tuple[Goal, Support]:
     """Check delta, log, the method and the bounds, and return them as a goal that has no tolerance yet."""
     if given.get("delta") is None:
         raise MissingArgument("Give delta, the chance of a wrong answer that you accept, such as delta=0.05.")
@@ -69,7 +71,7 @@ def assumptions(given: Mapping[str, Any], *, relative_only: bool = True) -> tupl
         kurtosis=None if kurtosis is None else _kurtosis(kurtosis),
     )
     lower, upper = _range(given, method, log)
-    _check_method(method, bounds, log)
+    _check_method(method, bounds, log, _CHOICES + _PILOT_CHOICE * fresh_draws)
     return replace(goal, lower=lower, upper=upper), Support(log, method == "bernoulli", lower, upper)
 
 
@@ -124,14 +126,15 @@ def _range(given: Mapping[str, Any], method: str, log: bool) -> tuple[Scaled | N
             )
         return lower, upper
     has_spread = given.get("sd") is not None or given.get("kurtosis") is not None
-    if not ((upper is not None and not has_spread) or (has_c and method == "sequential")):
+    implied = (has_c and method == "sequential") or (log and method in ("sequential", "clt"))
+    if not (implied or (upper is not None and not has_spread)):
         return None, upper
     if upper is not None and upper.value <= 0:
         raise ValueError(f"upper must be above lower, which is 0 unless you give it, but it is {float(upper):g}.")
     return Scaled(0.0), upper
 
 
-def _check_method(method: str, bounds: list[str], log: bool) -> None:
+def _check_method(method: str, bounds: list[str], log: bool, choices: str) -> None:
     unused = " or ".join(name for name in bounds if name in ("sd", "kurtosis") or (name, method) == ("c", "clt"))
     if method == "bernoulli":
         if bounds or log:
@@ -146,7 +149,7 @@ def _check_method(method: str, bounds: list[str], log: bool) -> None:
                 f"or the bound for the normal approximation."
             )
     elif bounds in ([], ["lower"]):
-        raise ValueError(("lower alone guarantees nothing. " if bounds else "") + _CHOICES)
+        raise ValueError(("lower alone guarantees nothing. " if bounds else "") + choices)
     elif method in FIXED_METHODS:
         if "c" not in bounds:
             raise ValueError(f'method={method!r} needs c. With {" and ".join(bounds)}, use method="sequential".')

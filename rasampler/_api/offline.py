@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-import math
 import time
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
+from .._audit.rows import row_findings
 from .._estimator.crossings import downward_crossings
 from .._estimator.score import Score
 from .._estimator.solvers import SOLVERS, root, root_between
-from .._estimator.summary import BLOCK, body_of, exact_summary
+from .._estimator.summary import body_of
 from .._report.result import Result, result_from, warn
-from .._rules import messages, sizes
-from .._rules.base import Goal
-from .._rules.fixed import FixedRule
+from .._rules import sizes
+from .._rules.existing import verdict_on_existing
+from .._sampling.seeds import seed_as_int, side_stream
 from .._sampling.values import checked_values, plain_floats
 from . import arguments as check
+from .goals import assumptions
 
 
 def required_draws(eps: float, delta: float, c: float, *, method: str = "psi") -> int:
@@ -66,10 +67,32 @@ def psi_estimate(values: Iterable[Any], lam: float, *, solver: str = "auto") -> 
     return root_between(score, *crossings.brackets[-1], solve)
 
 
-def from_draws(values: Iterable[Any], delta: float, c: float, *, log: bool = False) -> Result:
-    """Estimate the mean from draws that exist already, at the smallest eps that their number buys.
+def from_draws(
+    values: Iterable[Any],
+    delta: float,
+    c: float | None = None,
+    *,
+    lower: float | None = None,
+    upper: float | None = None,
+    sd: float | None = None,
+    kurtosis: float | None = None,
+    method: str | None = None,
+    log: bool = False,
+    seed: Any = None,
+) -> Result:
+    """Estimate the mean from draws that exist already, as closely as their number allows.
 
-    The draws must be independent, and their number must not have been chosen by looking at them.
+    The draws must be independent, and their number must not have been chosen by looking at them. They may be sorted.
+
+    Parameters
+    ----------
+    values
+        The draws, or with `log` their logarithms.
+    delta, c, lower, upper, sd, kurtosis, method, log
+        As for `approximate`. Give at least one assumption, or ``method="clt"``.
+    seed
+        Shuffles the draws. "sequential", the default for anything but `c` alone, always shuffles them, and
+        reports the seed. The other methods do not depend on their order, and shuffle only if a seed is given.
 
     Examples
     --------
@@ -77,22 +100,21 @@ def from_draws(values: Iterable[Any], delta: float, c: float, *, log: bool = Fal
     >>> draws = np.random.default_rng(1).exponential(2.0, 2966)
     >>> round(from_draws(draws, 0.05, 1.0).eps, 3)
     0.05
+    >>> low, high = from_draws(draws - 5, 0.05, kurtosis=10, seed=1).interval
+    >>> low < -3 < high
+    True
     """
     began = time.perf_counter()
-    delta, c = check.probability("delta", delta), check.spread(c)
-    draws = checked_values(values, log=check.flag("log", log))
-    n = len(draws)
-    # Asking for more than the draws buy, with them as the budget, tunes the rule to their number.
-    bought, cheapest = sizes.eps_bought("psi", n, delta, c), sizes.cheapest_eps(c)
-    rule = FixedRule(Goal("psi", min(bought, cheapest) / 2, delta, c, max_draws=n))
-    for start in range(0, n, BLOCK):
-        rule.tell(draws[start : start + BLOCK].copy())
-    verdict = rule.verdict()
-    if set(verdict.doubts) & set(messages.FLAWS.values()) and n >= BLOCK:
-        verdict = rule.verdict_on(exact_summary(draws))
-    if verdict.eps == bought == math.inf:
-        needed = sizes.draws_needed("psi", cheapest, delta, c)
-        note = f"{n:,} draws prove no relative error at delta={delta:g} and c={c:g}: that takes at least {needed:,}."
-        verdict = replace(verdict, notes=(*verdict.notes, note))
+    if isinstance(c, str) and c == "estimate":
+        raise ValueError('c="estimate" needs fresh draws. For an answer with no assumption, use method="clt".')
+    bounds = {"c": c, "lower": lower, "upper": upper, "sd": sd, "kurtosis": kurtosis}
+    goal, support = assumptions({"delta": delta, "method": method, "log": log, **bounds}, fresh_draws=False)
+    chosen = seed_as_int(seed) if seed is not None or goal.method == "sequential" else None
+    draws = checked_values(values, support)
+    notes, doubts = row_findings(draws)
+    if chosen is not None:
+        draws = draws.taken(side_stream(chosen, "shuffle").permutation(len(draws)))
+    verdict, history = verdict_on_existing(goal, draws)
+    verdict = replace(verdict, notes=(*verdict.notes, *notes), doubts=(*verdict.doubts, *doubts))
     warn(verdict.doubts)
-    return result_from(verdict, rule.history, rule.goal, None, time.perf_counter() - began, "complete")
+    return result_from(verdict, history, goal, chosen, time.perf_counter() - began, "complete", log=support.log)

@@ -15,8 +15,7 @@ _MOST_CELLS = 2000
 @dataclass(frozen=True)
 class Crossings:
     brackets: list[tuple[float, float]]  # in increasing order; S(low) >= 0 > S(high)
-    certain: bool  # no other downward crossing exists from `start` on
-    start: float
+    unsure_to: float  # no other downward crossing exists above it
 
 
 def downward_crossings(score: Score) -> Crossings:
@@ -28,7 +27,8 @@ def downward_crossings(score: Score) -> Crossings:
         # Below this every kept draw saturates, so that only a body could still move S.
         flat = float(sizes[sizes > 0].min()) * (score.lam / (score.lam + score.weight.knee))
         start = max(flat / 2, SMALLEST)
-    brackets, certain, visited = [], True, 0
+    brackets, visited = [], 0
+    unsure_to = start if score.body.count else 0.0
     cells = [(start, top)] if start < top else []
     while cells:
         a, b = cells.pop()
@@ -40,7 +40,7 @@ def downward_crossings(score: Score) -> Crossings:
             if visited < _MOST_CELLS and b > a * (1 + 1e-14) and (point := middle(a, b)) > a:
                 cells += [(point, b), (a, point)]
                 continue
-            certain = False
+            unsure_to = max(unsure_to, b)
         if score(a) >= 0 > score(b):
             brackets.append((a, b))
-    return Crossings(brackets, certain, start)
+    return Crossings(brackets, unsure_to)

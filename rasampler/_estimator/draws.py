@@ -77,6 +77,9 @@ class Draws:
     def copy(self) -> Draws:
         return Draws(self.values.copy(), None if self.exponents is None else self.exponents.copy())
 
+    def taken(self, places: Ints) -> Draws:
+        return Draws(self.values[places], None if self.exponents is None else self.exponents[places])
+
     def in_units(self, exponent: int) -> Floats:
         if self.exponents is None:
             return shifted_array(self.values, -exponent) if exponent else self.values

@@ -11,7 +11,7 @@ import numpy as np
 from .crossings import downward_crossings
 from .draws import Draws
 from .score import Score, Weight
-from .search import SMALLEST, first_survivor, nearest_above, nearest_below
+from .search import SMALLEST, first_survivor, narrow, nearest_above, nearest_below
 from .solvers import by_false_position, by_reduction, root, root_between
 from .summary import Summary
 
@@ -61,11 +61,14 @@ def _estimate_with_negatives(summary: Summary, prefix: Draws, tuning: Tuning) ->
     first, last = score.exact_range()
     if not first <= point <= last:
         return point, Flaw.INEXACT
-    unique = crossings.certain and len(crossings.brackets) == 1
-    if unique and summary.body.count:
-        # The summary cannot show crossings below `start`, so rule out each mean that they could stand for.
-        evidence = _Evidence(summary, prefix, tuning)
-        unique = first_survivor(evidence.rules_out, 0.0, crossings.start / (1 - tuning.eps), 1e-5) is None
+    # Some downward crossing is within eps of the mean. It is this one, if no mean near another one is possible.
+    others = crossings.unsure_to
+    if len(crossings.brackets) > 1:
+        others = max(others, narrow(score, *crossings.brackets[-2], 1e-6)[1])
+    if not others:
+        return point, None
+    rules_out = _Evidence(summary, prefix, tuning).rules_out
+    unique = others < point and first_survivor(rules_out, 0.0, others / (1 - tuning.eps), 1e-5) is None
     return point, None if unique else Flaw.AMBIGUOUS
 
 

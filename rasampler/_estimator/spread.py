@@ -12,6 +12,7 @@ from .summary import Body, Summary
 
 _SPREAD_LEVEL = math.log(2000)
 _MEAN_LEVEL = math.log(4001)  # for each side
+_MANY = 2**15
 
 
 def observed_c(whole: Body) -> float:
@@ -19,6 +20,11 @@ def observed_c(whole: Body) -> float:
     if whole.count < 2 or whole.mean <= 0:
         return math.nan
     return whole.sd / whole.mean * math.sqrt(whole.count / (whole.count - 1))
+
+
+def looks_centred_on_zero(whole: Body) -> bool:
+    """Tell whether many draws of both signs still average within three standard errors of 0."""
+    return whole.count >= _MANY and whole.low < 0 < whole.high and abs(whole.mean) * whole.count**0.5 < 3 * whole.sd
 
 
 def refutes(summary: Summary, c: float) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import bisect
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -60,6 +61,33 @@ def running_point(n: int, successes: int, delta: float) -> Point:
     low = narrow(margin, tiny, min(mean, nearly_one), 1e-12)[0] if margin(tiny) >= 0 else 0.0
     high = narrow(lambda p: -margin(p), max(mean, tiny), nearly_one, 1e-12)[1] if margin(nearly_one) > 0 else 1.0
     return Point(n, mean, low, high)
+
+
+def exact_point(n: int, successes: int, delta: float) -> Point:
+    """Return the interval of Clopper and Pearson, which holds if n was fixed beforehand."""
+    from scipy.special import betaincinv
+
+    failures = n - successes
+    low = float(betaincinv(successes, failures + 1, delta / 2)) if successes else 0.0
+    high = 1 - float(betaincinv(failures, successes + 1, delta / 2)) if failures else 1.0
+    return Point(n, successes / n, low, high)
+
+
+def verdict_on_all(goal: Goal, draws: Draws) -> tuple[Verdict, Callable[[], list[Point]]]:
+    """Return the verdict on draws that exist already, and a function that gives the points before it."""
+    n, totals = len(draws), np.cumsum(draws.values != 0)
+    point = exact_point(n, int(totals[-1]), goal.delta)
+    marks = [(int(k), int(totals[k - 1])) for k in np.unique(np.geomspace(1, n, 64).astype(int)) if k < n]
+    verdict = Verdict(point, point.relative_error(), goal.delta, _observed_c(n, int(totals[-1])))
+    return verdict, functools.partial(_exact_points, marks, goal.delta)
+
+
+def _exact_points(marks: list[tuple[int, int]], delta: float) -> list[Point]:
+    return [exact_point(n, successes, delta) for n, successes in marks]
+
+
+def _observed_c(n: int, successes: int) -> float:
+    return math.sqrt((n - successes) / successes * n / (n - 1)) if successes and n > 1 else math.nan
 
 
 @dataclass
@@ -146,7 +174,7 @@ class BernoulliRule:
     def verdict(self) -> Verdict:
         goal = self.goal
         successes, n = self.stop if self.stop[1] else (self.state.successes, self.n)
-        seen = math.sqrt((n - successes) / successes * n / (n - 1)) if successes and n > 1 else math.nan
+        seen = _observed_c(n, successes)
         if self.complete:
             estimate = (
                 successes / n if self.by_interval else min((successes - 1) / float(self.streams("gamma").gamma(n)), 1.0)
@@ -155,8 +183,14 @@ class BernoulliRule:
         point = self.point()
         # With no budget the scheme had all of delta, and the interval's misses come on top.
         delta = goal.delta if goal.budgeted else min(2 * goal.delta, 1.0)
-        notes = (messages.zeros_note(n, goal),) if self.only_zeros else ()
-        return Verdict(point, max(point.relative_error(), goal.eps), delta, seen, not notes, notes)
+        notes: tuple[str, ...] = (messages.zeros_note(n, goal),) if self.only_zeros else ()
+        proven = not notes
+        if delta > goal.delta:
+            notes += (
+                f"delta is {delta:g}, not the {goal.delta:g} that was asked: a bernoulli run with no budget keeps "
+                f"none of it for an early stop. Set max_time or max_draws to keep delta as asked.",
+            )
+        return Verdict(point, max(point.relative_error(), goal.eps), delta, seen, proven, notes)
 
     def _interval_suffices(self) -> bool:
         delta = self.spare_delta

@@ -20,7 +20,9 @@ def rule_for(goal: Goal, streams: SideStreams, state: Any = None) -> Rule:
 
         return PilotRule(goal, streams, state)
     if goal.method == "clt":
-        raise NotImplementedError("clt")
+        from .clt import CltRule
+
+        return CltRule(goal, state)
     if _is_sequential_bernoulli(goal):
         goal = replace(goal, lower=Scaled(0.0), upper=Scaled(1.0))
     elif goal.method == "bernoulli":

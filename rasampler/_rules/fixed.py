@@ -12,6 +12,8 @@ from .._estimator.tally import PREFIX, Piece, Tally
 from . import messages, sizes
 from .base import Goal, Point, Verdict, point_within
 
+_FIRST_SIGN_CHECK = 128
+
 
 class FixedRule:
     def __init__(self, goal: Goal, state: Tally | None = None) -> None:
@@ -54,27 +56,37 @@ class FixedRule:
         return self.state.start + PREFIX
 
     def tell(self, piece: Piece) -> None:
-        self.state.add(piece)
+        tally = self.state
+        if isinstance(piece, Summary):
+            tally.add(piece)
+            self._check_sign()
+            return
+        while len(piece):
+            room = self._next_sign_check() - self.n
+            part, piece = piece[:room], piece[room:]
+            tally.add(part)
+            if len(part) == room:
+                self._check_sign()
 
     def first_draws(self) -> Draws:
         return self.state.prefix
 
     def point(self) -> Point:
-        return self._point(self.state.summary().trimmed())[0]
+        return self._point(self.state.summary().trimmed(), self.state.prefix)[0]
 
     def history(self) -> list[Point]:
-        return [self._point(summary.trimmed(256))[0] for summary in self.state.earlier()]
+        return [self._point(summary.trimmed(256), self.state.prefix)[0] for summary in self.state.earlier()]
 
     def verdict(self) -> Verdict:
-        return self.verdict_on(self.state.summary())
+        return self.verdict_on(self.state.summary(), self.state.prefix)
 
-    def verdict_on(self, summary: Summary) -> Verdict:
+    def verdict_on(self, summary: Summary, prefix: Draws) -> Verdict:
+        """`prefix` is some of the draws, in an order that does not depend on their values."""
         whole, goal = summary.whole(), self.goal
         finished, doubts = len(summary) >= self.size, messages.c_doubts(summary, whole, goal)
-        # A few draws can miss the rare large value that makes the mean positive.
-        if doubts or (finished and self.eps < 1):
-            messages.refuse_negative_mean(whole, summary.exponent)
-        point, flaw = self._point(summary)
+        if doubts:
+            messages.refuse_negative_mean(summary, self.c)
+        point, flaw = self._point(summary, prefix)
         eps = max(self.eps, goal.eps) if finished and point.estimate > 0 else point.relative_error()
         if finished and point.estimate > 0:
             point = point_within(point.n, point.estimate, eps, point.exponent)
@@ -88,13 +100,24 @@ class FixedRule:
             return Verdict(point, eps, goal.delta, observed_c(whole), notes=(messages.FLAWS[flaw],), doubts=doubts)
         # Before the end the interval stands by itself, whatever is wrong with the root.
         if finished and self.eps < 1:
-            if flaw is not None:
+            if not point.estimate > 0:
+                doubts += (messages.not_positive_doubt(goal),)
+            elif flaw is not None:
                 doubts += (messages.FLAWS[flaw],)
-            elif not point.estimate > 0:
-                doubts += (f"So few draws were above 0 that the estimate is not, which contradicts c={self.c:g}.",)
         return Verdict(point, eps, goal.delta, observed_c(whole), doubts=doubts)
 
-    def _point(self, summary: Summary) -> tuple[Point, psi.Flaw | None]:
+    def _next_sign_check(self) -> int:
+        """Return the next power of two, an index that does not depend on how the draws arrive."""
+        return max(1 << self.n.bit_length(), _FIRST_SIGN_CHECK)
+
+    def _check_sign(self) -> None:
+        tally = self.state
+        if self.n.bit_count() > 1 or self.goal.estimate_c:
+            return
+        if tally.folded.extent()[0] < 0 or any(part.values.min() < 0 for part in tally.pending):
+            messages.refuse_negative_mean(tally.summary(), self.c)
+
+    def _point(self, summary: Summary, prefix: Draws) -> tuple[Point, psi.Flaw | None]:
         n, goal = len(summary), self.goal
         if n == 0:
             return Point(0), None
@@ -106,11 +129,11 @@ class FixedRule:
             tuning = sizes.tuning("psi", sizes.cheapest_eps(self.c), goal.delta, self.c)
         else:
             tuning = sizes.tuning(goal.method, self.eps, goal.delta, self.c)
-        estimate, flaw = psi.estimate(summary, self.state.prefix, tuning)
+        estimate, flaw = psi.estimate(summary, prefix, tuning)
         final = point_within(n, estimate, self.eps, summary.exponent)
         if n == self.size or self.eps == math.inf or (n > self.size and flaw is None):
             return final, flaw
-        low, high = psi.interval(summary, self.state.prefix, tuning, estimate)
+        low, high = psi.interval(summary, prefix, tuning, estimate)
         live = Point(n, estimate, min(low, estimate), max(high, estimate), summary.exponent)
         if n < self.size:
             return live, flaw

@@ -12,16 +12,16 @@ from .base import Goal, NegativeMeanError
 
 FLAWS = {
     Flaw.INEXACT: (
-        "More draws lay far from the estimate than c allows for, and than were kept, so the estimate is only "
-        "an approximate root and is not guaranteed. Give a larger c."
+        "More draws lay far from the estimate than c allows for. The run did not keep them all, so the estimate "
+        "is only an approximate root of psi's equation, and is not guaranteed. Give a larger c."
     ),
     Flaw.HARMLESS: (
-        "The run holds more draws than this eps needs, and its summary gives only an approximate root. "
-        "The interval is proven all the same."
+        "The run holds more draws than this eps needs, so the estimate is only an approximate root of psi's "
+        "equation. The interval is proven all the same."
     ),
     Flaw.AMBIGUOUS: (
-        "Negative draws keep the score from being shown to fall through zero exactly once, so the estimate "
-        'is not guaranteed. Estimate the positive and the negative part apart, or use method="mean".'
+        "The negative draws leave more than one estimate possible, so this one is not guaranteed: psi needs an "
+        'equation that holds exactly once. Give sd or kurtosis in place of c, or use method="mean".'
     ),
 }
 
@@ -39,6 +39,13 @@ def c_doubts(summary: Summary, whole: Body, goal: Goal) -> tuple[str, ...]:
     )
 
 
+def not_positive_doubt(goal: Goal) -> str:
+    return (
+        f"So few draws were above 0 that the estimate is not, and it is not guaranteed. Either that contradicts "
+        f"c={goal.c:g}, or the run missed the rare large values, which a smaller delta or more draws make less likely."
+    )
+
+
 def zeros_note(n: int, goal: Goal) -> str:
     start = f"All {n:,} draws were 0, so the estimate is 0 and no relative error can be certified. "
     if goal.c is not None and not goal.estimate_c:
@@ -50,10 +57,14 @@ def zeros_note(n: int, goal: Goal) -> str:
     return start + "Check the sampler, or allow more draws."
 
 
-def refuse_negative_mean(whole: Body, exponent: int) -> None:
-    if whole.count >= 8 and whole.mean < 0 and -whole.mean * math.sqrt(whole.count) > 5 * whole.sd:
+def refuse_negative_mean(summary: Summary, c: float | None) -> None:
+    """Raise if the draws average far below 0, and no rare large value that c allows could make up for it."""
+    whole = summary.whole()
+    plainly = whole.count >= 8 and -whole.mean * math.sqrt(whole.count) > 5 * whole.sd
+    if plainly and (c is None or refutes(summary, c)):
+        mean = float(Scaled(whole.mean, summary.exponent))
         raise NegativeMeanError(
-            f"The mean is negative: {whole.count:,} draws average {float(Scaled(whole.mean, exponent)):.3g}. "
-            f"A relative error needs a positive mean, so negate the draws; or, if they are logarithms, "
-            f"set log=True."
+            f"The mean is negative: {whole.count:,} draws average {mean:.3g}, and c is for a positive mean. "
+            f"For a mean of any sign give sd or kurtosis in place of c, or lower and upper. If the draws are "
+            f"logarithms, set log=True."
         )

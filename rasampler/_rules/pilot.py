@@ -7,17 +7,19 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .._estimator.draws import Draws
-from .._estimator.spread import observed_c
+from .._estimator.draws import Draws, Scaled
+from .._estimator.spread import looks_centred_on_zero, observed_c
 from .._estimator.tally import Piece, Tally
 from . import messages, sizes
-from .base import Goal, Point, SideStreams, Verdict
+from .base import Goal, Point, SideStreams, Verdict, point_within
 from .fixed import FixedRule
 from .sequential import SequentialRule, SequentialState
 
 _MARGIN = 1.25
 _FIRST_SIZE = 256  # doubled until the pilot holds enough draws that are not 0
 _ENOUGH_NONZERO = 16
+_LEAST_C = 1e-3  # where no eps sets one
+_POOLED_BELOW = 8  # pilots; in a longer run the pilot's draws would narrow the interval by under 7%
 
 
 @dataclass
@@ -58,7 +60,8 @@ class PilotRule:
         return self.main is None or self.main.open_ended
 
     def is_stuck_near_zero(self) -> bool:
-        return False
+        tally = self._main_tally() if self.main else self.state.pilot
+        return looks_centred_on_zero(tally.folded.whole())
 
     def wanted(self) -> int:
         if self.main:
@@ -66,7 +69,17 @@ class PilotRule:
         return min(self.state.size, self.goal.draw_limit(only_zeros=not self.state.nonzero))
 
     def forecast(self) -> int:
-        return self.main.forecast() if self.main else self.wanted()
+        """Cover the fresh draws from the start, so that a bar does not fall back when the pilot ends."""
+        state, goal = self.state, self.goal
+        if self.main and (not self.main.open_ended or self.main.complete or self.n >= 2 * state.size):
+            return self.main.forecast()
+        summary = state.pilot.summary()
+        whole = summary.whole()
+        seen = observed_c(whole) if state.nonzero >= _ENOUGH_NONZERO else math.sqrt(1 + self.n / (state.nonzero + 1))
+        c = min(max(_MARGIN * seen if math.isfinite(seen) else 1.0, self._least_c()), 1e50)
+        eps = max(goal.eps, goal.atol / (float(Scaled(abs(whole.mean), summary.exponent)) or 1.0), 1e-50)
+        fresh = (c / eps) ** 2 * (1 / goal.delta if goal.method == "mean" else 2 * sizes.threshold(goal.delta))
+        return int(min(max(state.size + fresh, self.wanted()), goal.draw_limit(only_zeros=self.only_zeros)))
 
     def summaries_from(self) -> int | None:
         return self.main.summaries_from() if self.main else None
@@ -106,18 +119,31 @@ class PilotRule:
     def verdict(self) -> Verdict:
         state = self.state
         if self.main and self._main_tally().count:
-            verdict = self.main.verdict()
+            verdict, source = self.main.verdict(), f"the draws, after a pilot of {state.size:,} more"
+            if not (self.complete or verdict.decided) and self.n < _POOLED_BELOW * state.size:
+                verdict, source = self._with_pilot(verdict), "these same draws"
             note = (
-                f"Not guaranteed: c={self.main.goal.c:.3g} was estimated from the draws, after a pilot of "
-                f"{state.size:,} more, and draws can miss a rare large value. Give a proven c or upper for a proof."
+                f"Not guaranteed: c={self.main.goal.c:.3g} was estimated from {source}, and draws can miss a rare "
+                f"large value. For a proof, give a c that you know to be true, kurtosis, sd or a range."
             )
             return replace(verdict, proven=False, notes=(note, *verdict.notes))
-        note = "Not guaranteed: the run ended before the pilot that estimates c had led to any fresh draw."
+        note = "Not guaranteed: the run ended during the pilot that estimates c, so the estimate is a plain average."
         notes = (note, messages.zeros_note(self.n, self.goal)) if self.only_zeros else (note,)
         return Verdict(self.point(), math.inf, self.goal.delta, _observed_c(state.pilot), False, notes)
 
+    def _with_pilot(self, fresh: Verdict) -> Verdict:
+        """Use every draw of a run that ended soon after its pilot. That costs no proof, since there is none."""
+        assert self.main is not None and self.main.goal.c is not None
+        summary = self.state.pilot.summary().merged(self._main_tally().summary())
+        whole = summary.whole()
+        eps = max(sizes.eps_bought("psi", whole.count, self.goal.delta, self.main.goal.c), self.goal.eps)
+        point = point_within(whole.count, whole.mean, eps, summary.exponent)
+        if self.goal.upper is not None:
+            point = replace(point, high=min(point.high, self.goal.upper.in_units(summary.exponent)))
+        return Verdict(point, eps if whole.mean > 0 else math.inf, fresh.delta, observed_c(whole))
+
     def _least_c(self) -> float:
-        eps = self.goal.eps
+        eps = self.goal.eps or _LEAST_C
         return max(eps, sizes.least_catoni_giulini_c(eps)) if self.goal.method == "catoni-giulini" else eps
 
     def _main_tally(self) -> Tally:
@@ -138,6 +164,5 @@ class PilotRule:
 
 def _observed_c(tally: Tally) -> float:
     summary = tally.summary()
-    whole = summary.whole()
-    messages.refuse_negative_mean(whole, summary.exponent)
-    return observed_c(whole)
+    messages.refuse_negative_mean(summary, None)
+    return observed_c(summary.whole())

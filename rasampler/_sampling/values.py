@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import dataclasses
 import decimal
 import math
 import numbers
 import reprlib
 import sys
+from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -16,6 +18,7 @@ import numpy as np
 from .._estimator.draws import LARGEST_LOG, Draws, Floats, Scaled, from_logs
 
 _ROUNDING = 1e-9  # how far past a bound, as a part of the range, a draw is taken to equal it
+_PLAIN_NUMBERS = (int, float, np.generic)
 
 
 class BadDraw(Exception):
@@ -28,8 +31,8 @@ class BadDraw(Exception):
 
 def as_scaled(value: Any) -> Scaled:
     """Convert anything with one real value, without overflow or underflow."""
-    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
-        raise BadDraw("is masked. Every draw must have a value.")
+    if getattr(value, "ndim", 0) == 0 and _is_masked(value):
+        raise BadDraw("is masked. Every draw must have a value: leaving some out would bias the mean.")
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value[()]
     if isinstance(value, (str, bytes)):
@@ -38,11 +41,13 @@ def as_scaled(value: Any) -> Scaled:
         raise BadDraw(f"is the complex number {value}. Return its real part, or its absolute value.")
     if value is None:
         raise BadDraw("is None. Does the sampler lack a return statement?")
-    if isinstance(value, (list, tuple)) or getattr(value, "ndim", 0) > 0:
-        shape = getattr(value, "shape", None) or (len(value),)
+    if names := _names_in(value):
+        raise BadDraw(f"is a {type(value).__name__} of named values, but a draw is one number. {_use_outputs(names)}")
+    if shape := _shape_of(value):
         raise BadDraw(
-            f"is a vector of shape {tuple(shape)}, but a draw is one number. Return one element, or make "
-            f"the sampler f(rng, size) if these are several draws."
+            f"is a vector of shape {shape}, but a draw is one number. If these are different figures of one "
+            f"simulation, pass outputs=range({shape[0]}), or return the one that you want. If they are several "
+            f"draws of one figure, make the sampler f(rng, size)."
         )
     if not hasattr(value, "__float__") or isinstance(value, (np.timedelta64, np.datetime64)):
         raise BadDraw(f"is {reprlib.repr(value)}, of type {type(value).__name__}. Return a real number.")
@@ -51,10 +56,47 @@ def as_scaled(value: Any) -> Scaled:
     except OverflowError:
         plain = math.inf
     except (TypeError, ValueError) as error:
-        raise BadDraw(f"is {reprlib.repr(value)}, which has no real value ({error}). Return a number.") from None
+        remedy = "Convert it to the unit that you want, and take its value" if _has_unit(value) else "Return a number"
+        raise BadDraw(f"is {reprlib.repr(value)}, which has no real value ({error}). {remedy}.") from None
     if sys.float_info.min <= abs(plain) < math.inf or math.isnan(plain) or isinstance(value, float):
         return Scaled(plain)
     return _beyond_floats(value, plain)
+
+
+def _is_masked(value: Any) -> bool:
+    mask = getattr(value, "mask", None)
+    return isinstance(mask, (np.ndarray, np.bool_, bool)) and np.result_type(mask).kind == "b" and bool(np.any(mask))
+
+
+def _has_unit(value: Any) -> bool:
+    return hasattr(type(value), "unit") or hasattr(type(value), "units")
+
+
+def _names_in(value: Any) -> list[Any]:
+    """Return the keys of a mapping, a named tuple, a dataclass, a record or a pandas table or labelled row."""
+    if dataclasses.is_dataclass(value) and not hasattr(value, "__float__"):
+        return [field.name for field in dataclasses.fields(value)]
+    if isinstance(value, Mapping):
+        return list(value)
+    if isinstance(value, (np.ndarray, np.void)):
+        return list(value.dtype.names or ())
+    if hasattr(type(value), "iloc"):
+        return [key for key in value.keys() if isinstance(key, str)]  # noqa: SIM118
+    return list(getattr(type(value), "_fields", ()))
+
+
+def _use_outputs(names: list[Any]) -> str:
+    return f"Name the ones to estimate, as in outputs={reprlib.repr(names[:4])}, or return only one."
+
+
+def _shape_of(value: Any) -> tuple[int, ...]:
+    if isinstance(value, (list, tuple)):
+        row = _shape_of(value[0]) if value and value[0] is not value else ()
+        return (len(value), *row) if row and _shape_of(value[-1]) == row else (len(value),)
+    shape = getattr(value, "shape", None)
+    if shape is not None:
+        return tuple(shape)
+    return (len(value),) if hasattr(value, "__len__") and not isinstance(value, (str, bytes, Mapping, set)) else ()
 
 
 def _beyond_floats(value: Any, plain: float) -> Scaled:
@@ -70,20 +112,37 @@ def _beyond_floats(value: Any, plain: float) -> Scaled:
     return Scaled(float(ratio / Fraction(2) ** exponent), exponent) if ratio else Scaled(0.0)
 
 
+def _plain_array(batch: Any) -> Floats | None:
+    """Convert a sequence all at once, unless that might give other values than its elements have singly."""
+    if isinstance(batch, (list, tuple)):
+        if not all(issubclass(kind, _PLAIN_NUMBERS) for kind in set(map(type, batch))):
+            return None
+    elif type(batch) is not np.ndarray and (_is_masked(batch) or _has_unit(batch)) and not _keeps_values(batch):
+        return None
+    array = np.asarray(batch)
+    if array.dtype.kind in "biuf" and array.dtype.itemsize <= 8 and array.ndim == 1:
+        return np.ascontiguousarray(array, dtype=np.float64)
+    return None
+
+
+def _keeps_values(batch: Any) -> bool:
+    """Tell, by trying its largest element, whether an array's unit leaves its bare numbers as they are."""
+    if not isinstance(batch, np.ndarray) or _is_masked(batch) or not len(batch) or batch.dtype.kind not in "biuf":
+        return False
+    bare = np.asarray(batch)
+    place = int(np.abs(bare).argmax())
+    try:
+        return as_scaled(batch[place]) == Scaled(float(bare[place]))
+    except BadDraw:
+        return False
+
+
 def as_draws(batch: Any) -> tuple[Draws, BadDraw | None]:
     """Convert a sequence, up to the first element that is no number."""
-    if isinstance(batch, np.ma.MaskedArray) and np.ma.is_masked(batch):
-        elements: Any = batch
-    else:
-        try:
-            array = np.asarray(batch)
-        except ValueError:  # ragged
-            array = np.empty(0, object)
-        if array.dtype.kind in "biuf" and array.dtype.itemsize <= 8 and array.ndim == 1:
-            return Draws(np.ascontiguousarray(array, dtype=np.float64)), None
-        elements = batch if isinstance(batch, (list, tuple)) else array
+    if (array := _plain_array(batch)) is not None:
+        return Draws(array), None
     converted, problem = [], None
-    for position, element in enumerate(elements):
+    for position, element in enumerate(batch):
         try:
             converted.append(as_scaled(element))
         except BadDraw as bad:
@@ -95,17 +154,21 @@ def as_draws(batch: Any) -> tuple[Draws, BadDraw | None]:
 
 
 def as_batch(batch: Any, size: int) -> tuple[Draws, BadDraw | None]:
-    shape = getattr(batch, "shape", None)
-    if shape is None:
-        shape = (len(batch),) if hasattr(batch, "__len__") and not isinstance(batch, (str, bytes, dict, set)) else ()
-    if tuple(shape) != (size,):
-        got = f"shape {tuple(shape)}" if len(shape) else f"the single value {reprlib.repr(batch)}"
-        reason = (
-            f"begins a batch for which size={size} was asked, but the sampler returned {got}. Return a flat "
-            f"array of {size} numbers, one for each draw, or pass vectorized=False."
-        )
-        return Draws(np.empty(0)), BadDraw(reason)
-    return as_draws(batch)
+    shape = _shape_of(batch)
+    if shape == (size,):
+        return as_draws(batch)
+    got = f"shape {shape}" if shape else f"the single value {reprlib.repr(batch)}"
+    remedy = f"Return a flat array of shape ({size},), with one number for each draw"
+    if names := _names_in(batch):
+        got, remedy = f"a {type(batch).__name__} of named values", _use_outputs(names)
+    elif shape and math.prod(shape) == size == max(shape):
+        remedy += ": np.ravel(...) gives that."
+    elif len(shape) == 2 and shape[0] == size:
+        remedy += f", or pass outputs=range({shape[1]}) to estimate each column."
+    else:
+        remedy += ". If its size parameter is not the number of draws, pass vectorized=False."
+    reason = f"begins a batch for which size={size} was asked, but the sampler returned {got}. {remedy}"
+    return Draws(np.empty(0)), BadDraw(reason)
 
 
 @dataclass(frozen=True)
@@ -210,14 +273,17 @@ def _shown(number: Scaled) -> str:
     return f"{context.multiply(decimal.Decimal(number.value), context.power(2, number.exponent)):.12g}"
 
 
-def checked_values(values: Any, *, log: bool = False) -> Draws:
+def checked_values(values: Any, support: Support | None = None) -> Draws:
     """Convert draws that exist already, or raise an error that locates the first bad one."""
     if isinstance(values, (str, bytes, dict)) or not hasattr(values, "__iter__") or getattr(values, "ndim", 1) == 0:
         raise TypeError(f"values must be a sequence of numbers, not {reprlib.repr(values)}.")
-    if getattr(values, "ndim", 1) != 1:
-        raise ValueError(f"values has shape {values.shape}, but must be flat. Pick one column, or ravel it.")
-    returned, problem = as_draws(values if hasattr(values, "shape") else list(values))
-    draws, earlier = Support(log=log).admit(returned)
+    values = values if hasattr(values, "shape") else list(values)
+    if len(shape := _shape_of(values)) != 1:
+        raise ValueError(f"values has shape {shape}, but must be flat. Pick one column, or ravel it.")
+    if isinstance(values, (list, np.ndarray)) and len(values) and (names := _names_in(values[0])):
+        raise ValueError(f"Each of values has the named parts {reprlib.repr(names)}, but must be one number. Pick one.")
+    returned, problem = as_draws(values)
+    draws, earlier = (support or Support()).admit(returned)
     if bad := earlier or problem:
         raise ValueError(f"values[{bad.position}] {bad}")
     if not len(draws):

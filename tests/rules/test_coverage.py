@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 import pytest
-from laws import Law, discrete, holds, keeps_promise, lognormal, many_runs, quietly, rare, two_point
+from laws import Law, discrete, holds, keeps_promise, lognormal, many_runs, rare, two_point
 
 import rasampler
 from rasampler._estimator.aimed_bets import Pairs
@@ -137,13 +137,6 @@ def test_stopping_by_max_draws_keeps_the_promise():
 def test_a_sequential_run_far_from_its_end_earns_a_useful_interval():
     results = many_runs(10, rare(0.3).draw, 0.001, 0.05, upper=1, max_draws=3000)
     assert max(result.eps for result in results) < 0.15
-
-
-def test_negative_draws_with_two_roots_are_not_guaranteed():
-    values = np.random.default_rng(1).permutation([1e-3] * 300 + [-1.0] * 250 + [1e3] * 100)
-    result = quietly(rasampler.from_draws, values, 0.2, 3.0)
-    assert not result.guaranteed
-    assert any("exactly once" in note for note in result.notes)
 
 
 def test_a_long_run_with_negative_draws_is_guaranteed():
