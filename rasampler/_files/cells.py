@@ -10,23 +10,23 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._estimator.draws import Floats
+from .text import BadLine, quoted
 
 _NUMBER = re.compile(r"([-+]?)([0-9.,' ’]*[0-9][.,]?)(?:[eEdD]([-+]?[0-9]+)|(?<=[0-9.])([-+][0-9]{3}))?")
 _GROUPS = {mark: re.compile(rf"[1-9][0-9]{{0,2}}(?:[{mark}][0-9]{{3}})+") for mark in (",", ".", " '’")}
 _SURE_DECIMAL = {m: re.compile(rf"[{m}](?![0-9]{{3}}$)|(?<![0-9])0?[{m}]|[0-9]{{4}}[{m}]", re.MULTILINE) for m in ",."}
 _WORDS = {"true": 1.0, "false": 0.0}
 _MINUS_INFINITY = {"-inf", "-infinity"}
-_NO_VALUE = re.compile(r"[-+]?(nan|inf|infinity)|n/?a|null|none|missing|error|-+|\?|#\S+|\*+", re.IGNORECASE)
+# Such as #DIV/0! and #N/A, in any language, and the #### of a narrow column.
+SPREADSHEET_ERROR = r"#(?:(?:[^\sa-z=:#!]{2,20}[!?]|\w/\w|NV)(?![^\s,;|])|#{2,11} *(?![^\t,;|]))"
+_NO_VALUE = re.compile(rf"(?i:[-+]?(nan|inf|infinity)|n/?a|null|none|missing|error)|-+|\?|\*+|{SPREADSHEET_ERROR}")
+_LONGEST_NUMBER = 2000  # a float written out in full has fewer characters
 _OTHER = {",": ".", ".": ","}
-
-
-class BadCell(Exception):
-    def __init__(self, line: int, problem: str) -> None:
-        super().__init__(f"line {line}: {problem}")
 
 
 def is_meant_as_data(cell: str) -> bool:
     """Tell a draw, even a broken or missing one, from a title. Only titles may be passed over."""
+    cell = cell[:_LONGEST_NUMBER]
     if _NUMBER.fullmatch(cell) or _NO_VALUE.fullmatch(cell) or cell.lower() in _WORDS:
         return True
     is_date = re.match(r"\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4}", cell)
@@ -39,7 +39,7 @@ class Column:
     def __init__(self, *, log: bool, doubt_points: bool, decimal: str | None) -> None:
         self._log, self._doubt_points = log, doubt_points
         self._values = array.array("d")
-        self._decimal = decimal
+        self._decimal, self._is_declared = decimal, decimal is not None
         self._grouping = {_OTHER[decimal]} if decimal else set()
         self._unsure: dict[str, array.array[int]] = {mark: array.array("q") for mark in ",."}
         self._first_unsure: dict[str, tuple[int, str]] = {}
@@ -60,7 +60,8 @@ class Column:
                 values[places] = np.rint(values[places] * 1000)
             elif self._decimal != mark and (mark == "," or self._decimal or self._doubt_points):
                 readings = f"{cell.replace(mark, '')} or {cell.replace(',', '.')}0"
-                raise BadCell(line, f"{cell!r} is ambiguous: it could be {readings}. Write it in one of those ways.")
+                remedy = "Give the decimal mark with --decimal point or --decimal comma."
+                raise BadLine(line, f"{quoted(cell)} is ambiguous: it could be {readings}. {remedy}")
         return values
 
     def _extend_in_bulk(self, cells: list[str]) -> bool:
@@ -87,16 +88,16 @@ class Column:
 
     def _parse(self, cell: str, line: int) -> float:
         if not cell:
-            raise BadCell(line, "the cell is empty. Fill it in: leaving a draw out could bias the mean.")
+            raise BadLine(line, "the cell is empty. Fill it in: leaving a draw out could bias the mean.")
         if cell.lower() in _WORDS or (self._log and cell.lower() in _MINUS_INFINITY):
             return _WORDS.get(cell.lower(), -math.inf)
-        match = _NUMBER.fullmatch(cell)
+        match = _NUMBER.fullmatch(cell) if len(cell) <= _LONGEST_NUMBER else None
         digits = match and self._plain_digits(match[2], cell, line, has_exponent=bool(match[3] or match[4]))
         if not match or not digits:
-            raise BadCell(line, f"{cell[:40]!r} is not a finite number. Mend it, or remove it if it is no draw.")
+            raise BadLine(line, f"{quoted(cell)} is not a finite number. Mend it, or remove it if it is no draw.")
         value = float(f"{match[1]}{digits}e{match[3] or match[4] or 0}")
         if math.isinf(value) or (value == 0 and float(digits) != 0):
-            raise BadCell(line, f"{cell[:40]!r} is beyond the range of a float. Give logarithms, with --log.")
+            raise BadLine(line, f"{quoted(cell)} is beyond the range of a float. Give logarithms, with --log.")
         return value
 
     def _plain_digits(self, digits: str, cell: str, line: int, *, has_exponent: bool) -> str | None:
@@ -123,5 +124,6 @@ class Column:
 
     def _settle(self, decimal: str, cell: str, line: int) -> None:
         if self._decimal not in (None, decimal):
-            raise BadCell(line, f"{cell!r} does not have the decimal mark {self._decimal!r} of earlier lines. Use one.")
+            source = "that --decimal gives" if self._is_declared else "of earlier lines"
+            raise BadLine(line, f"{quoted(cell)} does not have the decimal mark {self._decimal!r} {source}. Use one.")
         self._decimal = decimal

@@ -1,164 +1,168 @@
-"""From a table's first lines: its delimiter, where its draws begin, and which column holds them."""
+"""From a table's first lines: its header, and which column holds the draws."""
 
 from __future__ import annotations
 
-import csv
-import itertools
+import dataclasses
 import re
-import shlex
 from dataclasses import dataclass
 
-from .cells import BadCell, is_meant_as_data
+from .cells import is_meant_as_data
+from .delimiters import delimiter_of
+from .lines import ANY_COMMENT, SPACES, filled_width
+from .table_start import Row, Start, start_of
+from .text import BadLine, plain, quoted
 
-SPACES = " "
-_DECIMAL_COMMA = re.compile(
-    r"[-+]?[0-9]+(\.[0-9]{3})*(,[0-9]+)?([eEdD][-+]?[0-9]+)?|[-+]?[0-9]+(,[0-9]{3})+(\.[0-9]+)?"
-)
+_LATE_HEADER = 50  # how many rows with numbers may stand above a header that is asked for by name
+_MOST_NAMES_SHOWN = 40
 
 
 @dataclass(frozen=True)
 class Shape:
     delimiter: str | None  # None for one cell a line
+    comment: re.Pattern[str]
     skipped: int  # lines above the draws
     column: int
     width: int
+    usual_width: int  # cells that most rows fill
+    counters: frozenset[int]
     name: str | None
-
-
-def is_comment(line: str) -> bool:
-    return line.strip() == "#" or line.lstrip().startswith("# ")
-
-
-def split(line: str, delimiter: str | None) -> list[str]:
-    if delimiter == SPACES:
-        try:
-            return shlex.split(line) if '"' in line else line.split()
-        except ValueError:
-            return line.split()
-    if delimiter is None:
-        text = line.strip()
-        return [text[1:-1].strip() if len(text) > 1 and text[0] == text[-1] == '"' else text]
-    return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
+    header: str | None  # its line, which recurs where files were joined
 
 
 def shape_of(lines: list[str], wanted: str | None, decimal: str | None) -> Shape:
-    delimiter = _delimiter(lines, wanted, decimal)
-    rows = [split(line.lstrip()[1:] if is_comment(line) else line, delimiter) for line in lines]
-    if delimiter == SPACES:
-        # Words of a title, such as a year, can look like draws.
-        has_data = [bool(row) and not _is_prose(row, rows) and any(map(is_meant_as_data, row)) for row in rows]
-    else:
-        has_data = [any(map(is_meant_as_data, row)) for row in rows]
-    first = next((i for i, line in enumerate(lines) if has_data[i] and not is_comment(line)), len(lines))
-    header = next((i for i in reversed(range(first)) if any(rows[i])), None)
-    if first < len(lines) and _is_numbered_header(rows[first], rows[first + 1 :]):
-        header, first = first, first + 1
+    wanted = wanted and plain(wanted)
+    delimiter = delimiter_of(lines, wanted, decimal)
+    start = start_of(lines, delimiter)
+    first, header = start.first, start.header
+    body = [row for row, line in zip(start.rows, lines, strict=True) if not start.comment.match(line)]
+    body = body[sum(not start.comment.match(line) for line in lines[:first]) :] or [[""]]
+    names = _names(lines, start, delimiter)
+    width = (
+        len(start.usual) if delimiter == SPACES else max(len(body[0]), len(start.usual), _filled(names, lines, start))
+    )
+    # In a table that is framed by bars, the cells outside the frame are no columns.
+    frame = int(delimiter == "|" and not any(row[0] for row in body if row))
 
-    body = [row for row, line in zip(rows[first:], lines[first:], strict=True) if not is_comment(line)]
-    filled = sorted({place for row in body for place, cell in enumerate(row) if cell})
-    width = len(body[0]) if body else 1
-    if wanted is not None and (found := _named(rows, first, wanted, width)) is not None:
-        header, column = found
+    if wanted is not None and (found := _named(start, names, wanted, width)) is not None:
+        header, names, column = found
+        if header >= first:
+            below = shape_of(lines[header:], wanted, decimal) if header else None
+            if below is not None and below.delimiter == delimiter:
+                return dataclasses.replace(below, skipped=below.skipped + header)
         # R's write.table begins each row with a quoted name, which has no heading.
         has_row_names = delimiter in (SPACES, "\t") and first < len(lines) and lines[first].startswith('"')
-        if has_row_names and {len(row) for row in body if row} == {len(rows[header]) + 1}:
-            return Shape(delimiter, header + 1, column + 1, width, wanted)
-        return Shape(delimiter, header + 1, column, len(rows[header]), wanted)
-
-    names = rows[header] if header is not None and (delimiter != SPACES or len(rows[header]) == width) else []
-    choices = ", ".join(repr(name) for name in names if name) or f"a number from 1 to {width}"
-    if wanted is not None:
-        if not (wanted.isdecimal() and 1 <= int(wanted) <= width):
-            raise BadCell(first if header is None else header + 1, f"there is no column {wanted!r}. Choose {choices}.")
-        column = int(wanted) - 1
+        if has_row_names and {len(row) for row in body if row} == {len(names) + 1}:
+            names, column = ["", *names], column + 1
+        width = len(names)
+        first = _after_header(lines, start, header)
     else:
-        used = [place for place in filled if place < width and (body[0][place] or any(names[place : place + 1]))]
-        if len(used) > 10 and sum(map(any, body)) == 1:
-            raise BadCell(first + 1, f"this one line holds {len(used):,} numbers. Put one draw on each line.")
-        if len(used) > 1:
-            raise BadCell(first + 1, f"there are {len(used)} columns. Choose one with --column: {choices}.")
-        column = used[0] if used else 0
-        width = column + 1
-    # A row below the header that has no number in it is a broken draw, not a second header.
-    above = [i for i in range(first) if any(rows[i]) and not is_comment(lines[i])]
-    if len(above) > 1 and delimiter not in (None, SPACES) and width > 1 and all(rows[above[-2]][:width]):
-        first = above[-1] if len(rows[above[-2]]) >= width else first
-    if len(above) > 1 and re.search(r"\d[.,]\d", "".join(rows[above[-1]][column : column + 1])):
-        first = above[-1]
-    return Shape(delimiter, first, column, width, names[column] if column < len(names) else None)
+        names = names if delimiter != SPACES or len(names) == width else []
+        column = _unnamed(body, names, wanted, width, frame, first, header)
+        width = width if wanted is not None else column + 1
+        first = _with_a_broken_first_draw(lines, start, delimiter, column, width)
+    # One word alone could as well be what a failed run wrote, as in `timeout`.
+    header_line = lines[header].strip() if header is not None and len(set(filter(None, names))) > 1 else None
+    name = names[column] if column < len(names) else None
+    return Shape(delimiter, start.comment, first, column, width, len(start.usual), start.counters, name, header_line)
 
 
-def _is_prose(row: list[str], rows: list[list[str]]) -> bool:
-    usual = next(other for other in reversed(rows) if other)
-    return len(row) != len(usual) and not all(map(is_meant_as_data, row))
+def _filled(names: Row, lines: list[str], start: Start) -> int:
+    return 0 if start.header is None or start.comment.match(lines[start.header]) else filled_width(names)
 
 
-def _is_numbered_header(row: list[str], later: list[list[str]]) -> bool:
-    """Recognise the `,0` that pandas writes above an index and unnamed columns."""
-    return len(row) > 1 and row == ["", *map(str, range(len(row) - 1))] and any(r[:1] == ["0"] for r in later[:1])
+def _names(lines: list[str], start: Start, delimiter: str | None) -> Row:
+    """Return the names of the columns, which a table with spaces between its cells can give in several ways."""
+    if start.header is None:
+        return []
+    names, line, width = start.rows[start.header], lines[start.header], len(start.usual)
+    if line.lstrip().startswith("@"):
+        # Grace's format, which GROMACS writes.
+        above = [" ".join(text.split()) for text in lines[: start.first]]
+        labels = {found[1]: found[2] for text in above if (found := re.fullmatch(r'@ ?(\w+) l\w+ "(.*)"', text))}
+        only = labels.get("yaxis", "") if width == 2 else ""
+        return [labels.get("xaxis", ""), *(labels.get(f"s{number}", only) for number in range(width - 1))]
+    if mark := ANY_COMMENT.match(line):
+        line = line[mark.end() :]
+    if delimiter != SPACES:
+        is_remark = len(names) < width or (mark and width == 1 and re.search("[=:]", line))
+        return [] if is_remark else names
+    if len(names) == width:
+        return names
+    if len(spaced := re.split(r"\s{2,}", line.strip())) == width:
+        return spaced
+    for row in reversed(start.rows[: start.first]):
+        if len(row) == width + 1 and re.fullmatch(r"(?i)(fields|columns):?", row[0]):
+            return row[1:]
+    return names
 
 
-def _named(rows: list[list[str]], first: int, wanted: str, width: int) -> tuple[int, int] | None:
-    def plain(text: str) -> str:
-        return " ".join(text.split()).casefold()
-
-    # A small number is a position, unless a header above the draws has it as a name.
-    is_position = wanted.isdecimal() and 1 <= int(wanted) <= width
-    for key in (str.strip, plain):
-        for number in [*reversed(range(first)), *(() if is_position else range(first, min(first + 50, len(rows))))]:
-            places = [place for place, cell in enumerate(rows[number]) if key(cell) == key(wanted)]
-            if number > first and is_meant_as_data(wanted):
-                break
+def _named(start: Start, names: Row, wanted: str, width: int) -> tuple[int, Row, int] | None:
+    """Return the header that has the name, its names, and the column."""
+    header = [] if start.header is None else [(start.header, names)]
+    numbered = list(enumerate(start.rows[: start.first + _LATE_HEADER]))
+    if _position(wanted, width):
+        # A small number is a position, unless the header numbers its columns.
+        is_numbered = len(names) == width and (sum(map(str.isdecimal, names)) > 1 or names[:1] == [""])
+        candidates = header if is_numbered else []
+    else:
+        later = numbered[start.first :][: 1 if is_meant_as_data(wanted) else None]
+        candidates = [*header, *reversed(numbered[: start.first]), *later]
+    for key in (str.strip, _loosely):
+        for number, row in candidates:
+            places = [place for place, cell in enumerate(row) if key(cell) == key(wanted)]
             if len(places) > 1:
-                raise BadCell(number + 1, f"{len(places)} columns are named {wanted!r}. Choose one by its number.")
+                raise BadLine(number + 1, f"{len(places)} columns are named {quoted(wanted)}. Choose by number.")
             if places:
-                return number, places[0]
+                return number, row, places[0]
     return None
 
 
-def _delimiter(lines: list[str], wanted: str | None, decimal: str | None) -> str | None:
-    if declared := re.fullmatch(r'"?sep=(.)"?', lines[0].strip("\n")):
-        return declared[1]
-    bare = [re.sub(r'"[^"]*"', "q", line).strip(" ") for line in lines if line.strip() and not is_comment(line)]
-    # Titles are at the top, so the lower half shows the table.
-    body = [line for line in bare[len(bare) // 2 :] if line.strip(",;\t|")]
-
-    def is_usual(pattern: str) -> bool:
-        return 2 * sum(bool(re.search(pattern, line)) for line in body) > len(body)
-
-    for delimiter in "\t;|":
-        if is_usual(re.escape(delimiter)):
-            return delimiter
-    if is_usual(r"[^,\s]\s+[^,\s]") and not is_usual(r"\D,|,\D|\.\d+,"):
-        grouped = all(re.fullmatch(r"[-+]?\d{1,3}( \d{3})*,\d+", line) for line in body)
-        return None if grouped else SPACES
-    if not is_usual(",") and not any(line.endswith(",") for line in body):
-        return None
-    if decimal == "," and all(map(_DECIMAL_COMMA.fullmatch, body)):
-        return None
-    return None if _commas_are_decimal(lines, bare, wanted) else ","
+def _loosely(name: str) -> str:
+    return " ".join(name.lstrip("#").replace('"', "").split()).casefold()
 
 
-def _commas_are_decimal(lines: list[str], bare: list[str], wanted: str | None) -> bool:
-    """Tell one column of 1,5 from two columns of whole numbers, or raise if nothing does."""
-    titles = list(itertools.takewhile(lambda line: not _DECIMAL_COMMA.fullmatch(line), bare))
-    numbers = [line for line in bare[len(titles) :] if _DECIMAL_COMMA.fullmatch(line)]
-    if 2 * len(numbers) <= len(bare) - len(titles) or any(is_meant_as_data(t.split(",")[0]) for t in titles[-1:]):
-        return False
-    if any(re.search(r",0[0-9]", line) for line in numbers):
-        return True
-    if titles:
-        return "," not in titles[-1]
-    if wanted is not None:
-        return False
-    firsts = [int(line.partition(",")[0]) for line in numbers if line.partition(",")[0].isdecimal()]
-    if len(firsts) > 2 and all(b == a + 1 for a, b in itertools.pairwise(firsts)):
-        return False
-    if any(re.search(r"^[^,]*$|,[0-9]{7}|[eEdD.]", line) for line in numbers):
-        return True
-    line = next(number for number, text in enumerate(lines, 1) if text.strip() == numbers[0])
-    raise BadCell(
-        line,
-        f"{numbers[0]!r} is ambiguous: one number, or two columns. For columns, choose one with --column; "
-        f"otherwise write it with a decimal point and no commas.",
+def _position(wanted: str, width: int) -> int:
+    return int(wanted) if wanted.isdecimal() and len(wanted) < 10 and int(wanted) <= width else 0
+
+
+def _after_header(lines: list[str], start: Start, header: int) -> int:
+    """Words below the header are a broken draw, unless the rows' numbers show that none is missing."""
+    if header < start.first and start.counts_from_the_first and header >= (start.header or 0) - 2:
+        return start.first
+    below = range(header + 1, start.first)
+    return next(
+        (n for n in below if any(start.rows[n]) and not start.comment.match(lines[n])), max(below.stop, below.start)
     )
+
+
+def _unnamed(
+    body: list[Row], names: Row, wanted: str | None, width: int, frame: int, first: int, header: int | None
+) -> int:
+    shown = [quoted(name) for name in names if name]
+    choices = ", ".join(shown[:_MOST_NAMES_SHOWN]) + ", …" * (len(shown) > _MOST_NAMES_SHOWN)
+    choices = choices or f"a number from 1 to {width - 2 * frame}"
+    if wanted is not None:
+        if not _position(wanted, width - frame):
+            line = max(first, 1) if header is None else header + 1
+            raise BadLine(line, f"there is no column {quoted(wanted)}. Choose {choices}.")
+        return int(wanted) - 1 + frame
+    filled = sorted({place for row in body for place, cell in enumerate(row[:width]) if cell})
+    used = [place for place in filled if any(body[0][place : place + 1]) or any(names[place : place + 1])]
+    if len(used) > 10 and sum(map(any, body)) == 1:
+        raise BadLine(first + 1, f"this one line holds {len(used):,} numbers. Put one draw on each line.")
+    if len(used) > 1:
+        raise BadLine(first + 1, f"there are {len(used)} columns. Choose one with --column: {choices}.")
+    return used[0] if used else 0
+
+
+def _with_a_broken_first_draw(lines: list[str], start: Start, delimiter: str | None, column: int, width: int) -> int:
+    """Return the first row of draws. A row with no number below the header is a broken one, not a second header."""
+    rows = start.rows
+    above = [number for number in range(start.first) if any(rows[number]) and not start.comment.match(lines[number])]
+    if len(above) < 2 or start.counts_from_the_first:
+        return start.first
+    upper, lower = rows[above[-2]], rows[above[-1]]
+    is_header = len(upper) >= width > 1 and all(upper[:width]) and not any(map(is_meant_as_data, upper))
+    is_number = len(lower) <= width and re.search(r"\d[.,]\d", "".join(lower[column : column + 1]))
+    is_setting = delimiter == SPACES or re.search(r"[=:]", lines[above[-1]])
+    return above[-1] if not is_setting and (is_header or is_number) else start.first

@@ -11,9 +11,11 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._api.arguments import whole_number
 from .._estimator.draws import Ints
+from .._files.text import quoted
 
 MOST_VARIABLES = 10**15
 _MOST_WEIGHT_DIGITS = 10_000
@@ -57,8 +59,9 @@ class Formula:
 
     @classmethod
     def _from_arrays(
-        cls, n_vars: int, literals: Ints, ends: Ints, weights: dict[int, Fraction], notes: tuple[str, ...]
+        cls, n_vars: int, literals: NDArray[Any], ends: Ints, weights: dict[int, Fraction], notes: tuple[str, ...]
     ) -> Formula:
+        """The literals may be of any integer type that holds ±n_vars."""
         formula = cls(n_vars, [])
         formula._literals, formula._ends, formula._weights, formula._notes = literals, ends, weights, notes
         return formula
@@ -111,14 +114,24 @@ class Formula:
 
 
 def as_weight(weight: Any) -> Fraction:
+    value = weight.item() if isinstance(weight, np.generic) else weight
+    shown = quoted(str(value)) if isinstance(value, str | decimal.Decimal) else reprlib.repr(weight)
     try:
-        value = weight.item() if isinstance(weight, np.generic) else weight
-        if isinstance(value, str) and "/" not in value:
-            value = decimal.Decimal(value)
-        if isinstance(value, decimal.Decimal) and abs(value.adjusted()) > _MOST_WEIGHT_DIGITS:
-            raise ValueError
-        if 0 <= (fraction := Fraction(value)) <= 1:
+        parts = value.split("/", 1) if isinstance(value, str) else [value]
+        parts = [decimal.Decimal(part) if isinstance(part, str) else part for part in parts]
+        # Making a fraction takes time that grows with the square of its digits.
+        too_long = any(isinstance(part, decimal.Decimal) and _is_too_long(part) for part in parts)
+        if not too_long and 0 <= (fraction := Fraction(parts[0]) / Fraction(parts[1] if parts[1:] else 1)) <= 1:
             return fraction
     except (ValueError, TypeError, ArithmeticError):
-        pass
-    raise ValueError(f"The weight {reprlib.repr(weight)} is no fraction or decimal from 0 to 1, such as 2/3 or 0.25.")
+        too_long = False
+    if too_long:
+        raise ValueError(
+            f"The weight {shown} is past the limits of {_MOST_WEIGHT_DIGITS:,} digits and an exponent of "
+            f"±{_MOST_WEIGHT_DIGITS:,}. Round it."
+        )
+    raise ValueError(f"The weight {shown} is no fraction or decimal from 0 to 1, such as 2/3 or 0.25.")
+
+
+def _is_too_long(number: decimal.Decimal) -> bool:
+    return max(abs(number.adjusted()), len(number.as_tuple().digits)) > _MOST_WEIGHT_DIGITS

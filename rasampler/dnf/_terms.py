@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+import array
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
 from .._estimator.draws import Floats, Ints
 from ._formula import Formula
+
+_BLOCK = 2**18  # literals at a time, so that the working arrays stay small
+_MOST_IN_A_TABLE = 2**24  # variables; more are looked up by bisection
 
 
 @dataclass(frozen=True)
@@ -31,7 +37,7 @@ class Terms:
 
 
 def reduced(formula: Formula, weights: dict[int, Fraction]) -> Terms:
-    variables, places = _numbered(np.abs(formula._literals), formula.n_vars)
+    variables, places_of = _numbered(formula)
     rarer, log_rarer = np.full(len(variables), 0.5), np.full(len(variables), math.log(0.5))
     flipped = np.zeros(len(variables), bool)
     for place, (variable, weight) in zip(np.searchsorted(variables, list(weights)), weights.items(), strict=True):
@@ -43,13 +49,23 @@ def reduced(formula: Formula, weights: dict[int, Fraction]) -> Terms:
     log_of_literal = np.stack([log_rarer, np.log1p(-rarer)], axis=1).ravel()
     certain = np.stack([np.zeros(len(variables), bool), log_rarer == -math.inf], axis=1).ravel()
 
+    literals, starts, logs = array.array("q"), array.array("q", [0]), array.array("d")
+    for given, lengths in _blocks(formula):
+        places = places_of(np.abs(given))
+        block = _reduced_block(2 * places + ((given < 0) ^ flipped[places]), lengths, log_of_literal, certain)
+        starts.frombytes((np.cumsum(block[1], dtype=np.int64) + len(literals)).tobytes())
+        literals.frombytes(block[0].tobytes())
+        logs.frombytes(block[2].tobytes())
+    return Terms(
+        np.frombuffer(literals, np.int64), np.frombuffer(starts, np.int64), rarer, np.frombuffer(logs), log_of_literal
+    )
+
+
+def _reduced_block(literals: Ints, lengths: Ints, log_of_literal: Floats, certain: Any) -> tuple[Ints, Ints, Floats]:
+    """Return the literals, lengths and log probabilities of the terms that can be true."""
     # Sorting by term and then by literal puts repeats and contradictions side by side.
-    bits, count = (2 * len(variables)).bit_length(), len(formula._ends)
-    keys = np.repeat(np.arange(count, dtype=np.int64) << bits, np.diff(formula._ends, prepend=0))
-    keys += (formula._literals < 0) ^ flipped[places]
-    keys += places
-    keys += places
-    del places
+    bits, count = len(log_of_literal).bit_length(), len(lengths)
+    keys = np.repeat(np.arange(count, dtype=np.int64) << bits, lengths) + literals
     keys.sort()
     wanted = np.ones(len(keys), bool)
     wanted[1:] = keys[1:] != keys[:-1]
@@ -63,16 +79,44 @@ def reduced(formula: Formula, weights: dict[int, Fraction]) -> Terms:
 
     logs = np.bincount(term, log_of_literal[keys], count).astype(np.float64)
     possible &= logs > -math.inf
-    lengths = np.bincount(term, minlength=count)[possible]
-    starts = np.concatenate([[0], np.cumsum(lengths)])
-    literals = keys if starts[-1] == len(keys) else keys[possible[term]]
-    return Terms(literals, starts, rarer, logs[possible], log_of_literal)
+    return keys[possible[term]], np.bincount(term, minlength=count)[possible], logs[possible]
 
 
-def _numbered(variables: Ints, n_vars: int) -> tuple[Ints, Ints]:
+def _blocks(formula: Formula) -> Iterator[tuple[Ints, Ints]]:
+    """Yield the literals and the lengths of whole terms."""
+    ends, first, start = formula._ends, 0, 0
+    while first < len(ends):
+        last = first + int(np.searchsorted(ends[first : first + _BLOCK], start + _BLOCK, side="right"))
+        if last > first:
+            yield formula._literals[start : ends[last - 1]], np.diff(ends[first:last], prepend=start)
+        else:
+            last, literals = first + 1, _distinct(_pieces(formula._literals[start : ends[first]]))
+            yield literals, np.array([len(literals)])
+        first, start = last, int(ends[last - 1])
+
+
+def _numbered(formula: Formula) -> tuple[Ints, Callable[[Ints], Ints]]:
     """Number the variables that occur, in memory that does not depend on how many were declared."""
-    if n_vars > 4 * len(variables):
-        return np.unique(variables, return_inverse=True)
-    occurs = np.zeros(n_vars + 1, bool)
-    occurs[variables] = True
-    return np.flatnonzero(occurs), (np.cumsum(occurs) - 1)[variables]
+    pieces = map(np.abs, _pieces(formula._literals))
+    if formula.n_vars > min(4 * len(formula._literals), _MOST_IN_A_TABLE):
+        variables = _distinct(pieces)
+        return variables, variables.searchsorted
+    occurs = np.zeros(formula.n_vars + 1, bool)
+    for piece in pieces:
+        occurs[piece] = True
+    return np.flatnonzero(occurs), (np.cumsum(occurs) - 1).take
+
+
+def _pieces(literals: Ints) -> Iterator[Ints]:
+    return (literals[start : start + _BLOCK] for start in range(0, len(literals), _BLOCK))
+
+
+def _distinct(pieces: Iterator[Ints]) -> Ints:
+    found = [_sorted_once(piece) for piece in pieces]
+    return _sorted_once(np.concatenate(found)) if found else np.empty(0, np.int64)
+
+
+def _sorted_once(values: Ints) -> Ints:
+    # np.unique hashes in new versions of NumPy, which is many times slower for these.
+    values = np.sort(values)
+    return values.compress(np.append(True, values[1:] != values[:-1]))
