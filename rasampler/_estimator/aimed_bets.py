@@ -79,16 +79,22 @@ class Pairs:
 
     def evidence(self, grid: Floats, low: float, high: float) -> Evidence:
         """Join the pairs on this part of the grid to the plain bettors' interval [low, high]."""
-        first = int(np.searchsorted(self.grid, grid[0]))
-        part = slice(first, first + len(grid) - 1)
-        lo, hi = self.m[:, part]
-        with np.errstate(under="ignore"):
-            above, below = np.exp(self.log_p[:, part])
+        (lo, hi), (above, below) = self._on(grid)
         above, below = np.where(lo <= low, 1.0, above), np.where(hi >= high, 1.0, below)
         # Pairs outside this part count as 1 only if the plain bets have dismissed them.
         above = np.minimum.accumulate(above) * (lo[0] <= low)
         below = np.minimum.accumulate(below[::-1])[::-1] * (hi[-1] >= high)
         return Evidence(low, high, lo, hi, above, below)
+
+    def are_settled(self, grid: Floats) -> bool:
+        return bool((self._on(grid)[1].sum(axis=0) >= 1).all())
+
+    def _on(self, grid: Floats) -> tuple[Floats, Floats]:
+        """Return m and p for this part of the grid."""
+        first = int(np.searchsorted(self.grid, grid[0]))
+        part = slice(first, first + len(grid) - 1)
+        with np.errstate(under="ignore"):
+            return self.m[:, part], np.exp(self.log_p[:, part])
 
 
 @dataclass(frozen=True)

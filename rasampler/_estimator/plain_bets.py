@@ -27,20 +27,29 @@ class Bets:
 
 
 @np.errstate(all="ignore")
-def plain_bets(past: Past, limits: Limits, atol: float, stake_for: Callable[[Floats], Floats]) -> dict[int, Bets]:
-    """Choose each round's bets from its past. `stake_for` gives the strategies' stakes for draws of some variance."""
+def plain_bets(
+    past: Past, limits: Limits, atol: float, stake_for: Callable[[Floats], Floats], scales: Floats | None = None
+) -> dict[int, Bets]:
+    """Choose each round's bets from its past. `stake_for` gives the stake for draws of some variance.
+
+    `scales` is a column. It asks for a strategy that stakes each of these shares of that, or of all that it may.
+    """
     centre = past.mean
     if limits.c is not None:
         centre = np.maximum(centre, atol)
         centre = np.where(centre > 0, centre, limits.upper / (past.n + 1))
     sd = limits.sd_at(centre, past)
-    if_curved = stake_for(curved_variance(limits.variance(past, sd, False), sd))
+    if_curved = stake_for(curved_variance(limits.variance(past, sd, False), sd)) * (1.0 if scales is None else scales)
     curved = {side: limits.prefers_curved(side, centre, if_curved) for side in (ABOVE, BELOW)}
     if_linear = stake_for(limits.variance(past, sd, ~(curved[ABOVE] | curved[BELOW])))
+    allowed = {side: np.minimum(if_linear, limits.largest_linear(side, centre)) for side in (ABOVE, BELOW)}
     bets = {}
     for side in (ABOVE, BELOW):
-        other = np.where(curved[-side], if_curved, np.minimum(if_linear, limits.largest_linear(-side, centre)))
-        stake = np.minimum(np.where(curved[side], if_curved, if_linear), _MOST_LOPSIDED * other)
+        if scales is None:
+            other = np.where(curved[-side], if_curved, allowed[-side])
+            stake = np.minimum(np.where(curved[side], if_curved, if_linear), _MOST_LOPSIDED * other)
+        else:
+            stake = np.where(curved[side], if_curved, scales * allowed[side])
         relative = (limits.c is not None) & (~curved[side] | (sd < past.sd_bound))
         stake = np.where(relative, stake * centre, stake)
         stake = np.where((past.n > 0) & np.isfinite(stake), stake, 0.0)

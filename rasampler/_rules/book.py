@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .._estimator.aimed_bets import Evidence, Pairs
-from .._estimator.betting import ABOVE, BELOW
+from .._estimator.betting import ABOVE, BELOW, Numbers
 from .._estimator.draws import Floats
 from .._estimator.plain_bets import Bettor, plain_bets
 from .base import Goal, Point
@@ -18,6 +18,7 @@ from .shares import level, log_chance, shares_of
 
 Bettors = tuple[Bettor, Bettor]  # for "above", and for "below"
 _EARLIEST_END = 0.8  # of the floor for the draws' own variance; the pairs are not worked out before it
+_ROUNDS_TO_A_LOOK = 5  # while the pairs nearest the mean are unsettled, and only the plain bets could end the run
 _MIXTURE_OFFSET = 6  # stake j has the weight 6/((j + 6)(j + 7)), and these add up to 1
 
 
@@ -40,13 +41,13 @@ class Book:
 
     def plain_bettors(self) -> Bettors:
         aims = np.array(self._aims)
-        return self._bettors(lambda variance: aims / (variance + aims * aims), 0.0, self.shares.plain)
+        return self._bettors(self.shares.plain, lambda variance: aims / (variance + aims * aims))
 
     def early_bettors(self) -> Bettors:
-        """Return a mixture of stakes, 2**-j over the standard deviation. Those too small to count yet are left out."""
+        """Return a mixture of stakes, each half the one before. Those too small to count yet are left out."""
         j = np.arange(self.rounds.whole.count.bit_length() // 2 + 1)
-        rates, weights = 2.0 ** -j[:, None], _MIXTURE_OFFSET / ((j + _MIXTURE_OFFSET) * (j + _MIXTURE_OFFSET + 1))
-        return self._bettors(lambda variance: rates / np.sqrt(variance), np.log(weights), self.shares.early)
+        weights = _MIXTURE_OFFSET / ((j + _MIXTURE_OFFSET) * (j + _MIXTURE_OFFSET + 1))
+        return self._bettors(self.shares.early, lambda variance: 1 / np.sqrt(variance), 2.0 ** -j[:, None], weights)
 
     def point(self, *, aimed: Book | None = None) -> Point:
         """Return the mean of the draws and the live interval. `aimed` has the closed rounds, for the pairs."""
@@ -79,16 +80,33 @@ class Book:
         first, last = min(first, rounds.whole.mean), max(last, rounds.whole.mean)
         if (grid := tolerance.grid(first, last)) is None:
             return (low, high), None
+        evidence = self.pairs_on(grid).evidence(grid, low, high)
+        return evidence.interval(), evidence
+
+    def pairs_on(self, grid: Floats) -> Pairs:
+        """Return pairs that cover this part of the grid, and have bet on every round."""
+        rounds = self.rounds
         if self._pairs is None or not self._pairs.holds(grid):
-            # Spare pairs save starting again when the mean moves. `evidence` does not read them.
-            spare = tolerance.at(rounds.whole.mean) / 4
-            wider = tolerance.grid(first - spare, last + spare)
+            # Spare pairs save starting again when the mean moves. Nothing reads them until then.
+            mean, spare = rounds.whole.mean, rounds.tolerance.at(rounds.whole.mean) / 4
+            wider = rounds.tolerance.grid(
+                min(grid[0], mean - 3 * spare) - spare, max(grid[-1], mean + 3 * spare) + spare
+            )
             start = -level(self.shares.aimed, self.goal)
-            self._pairs = Pairs(grid if wider is None else wider, tolerance, rounds.limits, start)
+            self._pairs = Pairs(grid if wider is None else wider, rounds.tolerance, rounds.limits, start)
         for i in range(self._pairs.rounds, len(rounds.tables)):
             self._pairs.play(rounds.pasts[i], rounds.planned[i], rounds.tables[i])
-        evidence = self._pairs.evidence(grid, low, high)
-        return evidence.interval(), evidence
+        return self._pairs
+
+    def is_worth_a_look(self) -> bool:
+        """Tell whether to work out the plain bets, which costs more than all else in a round."""
+        if not self.may_end():
+            return False
+        rounds = self.rounds
+        if self.goal.threshold is not None or len(rounds.tables) % _ROUNDS_TO_A_LOOK == 0:
+            return True
+        grid = rounds.tolerance.grid(rounds.whole.mean, rounds.whole.mean)
+        return grid is None or self.pairs_on(grid).are_settled(grid)
 
     def final_estimate(
         self, proven: tuple[float, float], evidence: Evidence | None, uniform: Callable[[], float]
@@ -125,9 +143,11 @@ class Book:
         least, most = self.rounds.tolerance.serving(low, high)
         return min(max(self.rounds.whole.mean, least), most)
 
-    def _bettors(self, stake_for: Callable[[Floats], Floats], log_weights: float | Floats, share: float) -> Bettors:
-        rounds, needed = self.rounds, level(share, self.goal)
-        bets = plain_bets(rounds.before_each(), rounds.limits, rounds.tolerance.atol, stake_for)
+    def _bettors(
+        self, share: float, stake_for: Callable[[Floats], Floats], scales: Floats | None = None, weights: Numbers = 1.0
+    ) -> Bettors:
+        rounds, needed, log_weights = self.rounds, level(share, self.goal), np.log(weights)
+        bets = plain_bets(rounds.before_each(), rounds.limits, rounds.tolerance.atol, stake_for, scales)
         above, below = (
             Bettor(side, bets[side], log_weights, rounds.tables, rounds.limits, needed) for side in (ABOVE, BELOW)
         )

@@ -12,7 +12,8 @@ from .shares import Shares, level
 
 _GROWTH, _GROWTH_WITH_THRESHOLD = 0.3, 0.1  # the longest round, as a share of the draws before it
 _LATE_ROUND = 0.02  # as a share of the whole run
-_HOPELESS = 3e7  # draws
+_EARLY_ROUND, _EARLIEST_END = 0.1, 0.8  # a share of the way left to this share of the whole run
+_TRIED, _HOPELESS = 4000, 1e6  # the draws made, and the fewest still needed, of a run that is stuck near 0
 
 
 class Forecaster:
@@ -61,7 +62,8 @@ class Forecaster:
     def round_length(self, expected: float) -> int:
         n = self.rounds.whole.count
         growth = _GROWTH if self.rounds.goal.threshold is None else _GROWTH_WITH_THRESHOLD
-        length = max(int(min(growth * n, _LATE_ROUND * max(n, expected))), 1)
+        longest = max(_LATE_ROUND * max(n, expected), _EARLY_ROUND * (_EARLIEST_END * expected - n))
+        length = max(int(min(growth * n, longest)), 1)
         return min(length, self.first_bound - n) if n < self.first_bound else length
 
     def draws_to_decide(self) -> float:
@@ -76,10 +78,10 @@ class Forecaster:
     def is_stuck_near_zero(self) -> bool:
         rounds, goal = self.rounds, self.rounds.goal
         whole, limits = rounds.whole, rounds.limits
-        if goal.atol or goal.threshold is not None or not limits.lower < 0 < limits.upper or whole.count < 1000:
+        if goal.atol or goal.threshold is not None or not limits.lower < 0 < limits.upper or whole.count < _TRIED:
             return False
         error = rounds.standard_error()
         if not abs(whole.mean) < 3 * error:
             return False
         ratio = whole.sd / (abs(whole.mean) + 2 * error) / goal.eps
-        return self._price * ratio * ratio > _HOPELESS or whole.count > 10**6
+        return self._price * ratio * ratio > _HOPELESS

@@ -26,11 +26,18 @@ class Round:
 
 
 def unit_of(goal: Goal, bins: Sequence[Bins]) -> int:
-    """Return the exponent of a unit that suits the draws and atol, or the bounds while all draws are 0."""
-    tops = [top for part in bins if (top := part.top_exponent()) is not None]
-    tops += [math.frexp(goal.atol)[1]] if goal.atol else []
-    bounds = (goal.lower, goal.upper, Scaled(goal.sd or 0.0))
-    return unit_for(max(tops or [b.exponent + math.frexp(b.value)[1] for b in bounds if b and b.value], default=0))
+    """Return the exponent of a unit that suits the draws, and the narrowest interval that they could prove."""
+    tops = [top for part in bins if (top := part.top_exponent()) is not None] + _tops(Scaled(goal.atol))
+    if not tops or (goal.c is None and goal.kurtosis is None):
+        spreads = _tops(Scaled(goal.sd or 0.0))
+        if goal.lower is not None and goal.upper is not None:
+            spreads.append(max(_tops(goal.lower, goal.upper)))
+        tops += [min(spreads)] if spreads else []
+    return unit_for(max(tops, default=0))
+
+
+def _tops(*numbers: Scaled) -> list[int]:
+    return [number.exponent + math.frexp(number.value)[1] for number in numbers if number.value]
 
 
 class Rounds:

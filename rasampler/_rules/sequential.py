@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field, replace
 
-from .._estimator.bins import Bins, bins_of, bins_of_summary, regrouped, side_by_side, unit_for
+from .._estimator.bins import Bins, bins_of, bins_of_summary, regrouped, side_by_side
 from .._estimator.draws import Draws, Scaled, joined
 from .._estimator.spread import observed_c
 from .._estimator.summary import BLOCK, Summary, summarise_block
@@ -15,7 +15,7 @@ from .base import MOST_DRAWS, Goal, Point, SideStreams, Verdict
 from .book import Book
 from .bound_checks import FINE_DRAWS, bound_findings, equal_draws_note
 from .fixed import FixedRule
-from .rounds import Round
+from .rounds import Round, unit_of
 from .shares import shares_of
 
 _MOST_OPEN_BINS, _MOST_CLOSED_BINS = 1024, 24
@@ -200,7 +200,7 @@ class SequentialRule:
         if _is_proven_constant(book):
             return Stop(Scaled(book.rounds.whole.mean, exponent))
         low, high = -math.inf, math.inf
-        if book.may_end():
+        if book.is_worth_a_look():
             (low, high), evidence = book.proven()
             if (estimate := book.final_estimate((low, high), evidence, self._uniform)) is not None:
                 return Stop(Scaled(estimate, exponent))
@@ -246,10 +246,10 @@ class SequentialRule:
 
 def _extended(book: Book, closed: list[Round]) -> Book:
     """Add the last of these rounds to the book of the others, or start again if it calls for another unit."""
-    top, whole = closed[-1].draws.top_exponent(), book.rounds.whole
-    if top is not None:
-        unit, only_zeros = unit_for(top), whole.low == whole.high == 0
-        if unit > book.rounds.exponent or (unit < book.rounds.exponent and only_zeros and not book.goal.atol):
+    last, whole = closed[-1].draws, book.rounds.whole
+    if last.table[1:3].any():
+        unit = unit_of(book.goal, [last])
+        if unit > book.rounds.exponent or (unit < book.rounds.exponent and whole.low == whole.high == 0):
             return Book(book.goal, closed)
     book.add(closed[-1])
     return book
