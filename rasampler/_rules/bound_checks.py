@@ -14,7 +14,7 @@ from .rounds import Rounds
 
 FALSE_ALARM = 1e-3  # the most often that a true sd, or a true kurtosis, ends the guarantee
 NOTED_KURTOSIS = 2.0  # times the bound
-FINE_DRAWS = 2**21  # later draws are summarised a block at a time
+FINE_DRAWS = 2**18  # later, a block that lies within one round is summarised in place of being binned
 
 
 def bound_findings(rounds: Rounds) -> tuple[tuple[str, ...], tuple[str, ...]]:

@@ -6,7 +6,7 @@ import math
 
 from .._estimator import kurtosis
 from .._estimator.aimed_bets import normal_quantile
-from .._estimator.betting import ABOVE, BELOW, MOST_AT_RISK, curved_variance
+from .._estimator.betting import ABOVE, BELOW, KAPPA, MOST_AT_RISK
 from .rounds import Rounds
 from .shares import Shares, level
 
@@ -23,6 +23,7 @@ class Forecaster:
         self._level = level(shares.aimed, goal)
         # The draws of the aimed bets, in units of variance/tolerance².
         self._price = 1.1 * float(normal_quantile(-self._level)) ** 2 + 0.3
+        self._mixture_price = 2 * (level(shares.early, goal) + 2)
         self._plain_aim = min(math.sqrt(2 * level(shares.plain, goal) / self._price), 2.0)
         self.first_bound = 0
         if goal.kurtosis is not None and rounds.log_kurtosis_chance is not None:
@@ -31,27 +32,33 @@ class Forecaster:
     def draws_needed(self) -> float:
         """Guess the draws that the tolerance takes in all. It is inf while the draws give no scale."""
         rounds = self.rounds
-        whole, limits = rounds.whole, rounds.limits
-        if not whole.count:
+        if not rounds.whole.count:
             return math.inf
         # A mean that is still lost in the noise is taken to be as large as the noise.
-        tolerance = rounds.tolerance.at(max(abs(whole.mean), rounds.standard_error()))
-        if not tolerance:
+        return self._draws_for(rounds.tolerance.at(max(abs(rounds.whole.mean), rounds.standard_error())))
+
+    def _draws_for(self, distance: float) -> float:
+        """Guess the draws with which the aimed bets dismiss all that is this far from the mean."""
+        rounds = self.rounds
+        whole, limits = rounds.whole, rounds.limits
+        if not distance:
             return self.first_bound or math.inf
-        seen, sd = whole.sd / tolerance, rounds.pasts[-1].sd_bound / tolerance
+        sd = rounds.pasts[0].sd_bound / distance
         if limits.c is not None:
-            sd = min(sd, limits.c * max(whole.mean, rounds.tolerance.atol) / tolerance)
-        variance = min(seen * seen, sd * sd)
-        curved = self._price * curved_variance(variance, sd)
+            sd = min(sd, limits.c * max(whole.mean, rounds.tolerance.atol) / distance)
+        seen = min(whole.sd / distance, sd)
+        ideal = self._price * seen * seen
+        # A curved bet pays in full for the variance that its bound allows and the draws lack.
+        curved = ideal + 4 * KAPPA * self._level * (sd * sd - seen * seen) if sd < 1e100 else math.inf
         if self.first_bound:
             # The bound on the variance will tighten as the run goes on.
-            plain = self._price * variance
-            curved = min(curved, plain + self.first_bound + 1.3 * math.sqrt(plain * self.first_bound))
-        sides = []
-        for side in (ABOVE, BELOW):
-            capped = self._level * (limits.room(side, whole.mean) / tolerance + 1) / MOST_AT_RISK
-            sides.append(min(curved, math.hypot(self._price * variance, capped)))
-        return (sides[0] + sides[1]) / 2
+            curved = min(curved, ideal + self.first_bound + 1.3 * math.sqrt(ideal * self.first_bound))
+        capped = (self._level * (limits.room(s, whole.mean) / distance + 1) / MOST_AT_RISK for s in (ABOVE, BELOW))
+        easy, hard = sorted(min(curved, math.hypot(ideal, linear)) for linear in capped)
+        if not 0 < hard < math.inf:
+            return hard
+        # The estimate may move one standard error to help the harder side.
+        return max((easy + hard) / 2, hard / (1 + seen / math.sqrt(hard)) ** 2)
 
     def plain_aim(self, expected: float) -> float:
         """Return how far from the mean the plain bets aim. In a run that overruns, they come to aim at its end."""
@@ -71,9 +78,8 @@ class Forecaster:
         rounds, threshold = self.rounds, self.rounds.goal.threshold
         if threshold is None or rounds.whole.count < 16:
             return math.inf
-        gap = abs(rounds.whole.mean - threshold.in_units(rounds.exponent)) - rounds.standard_error()
-        ratio = rounds.whole.sd / gap if gap > 0 else math.inf
-        return self.first_bound + 2 * (self._level + 3) * ratio * ratio
+        gap = max(abs(rounds.whole.mean - threshold.in_units(rounds.exponent)), rounds.standard_error())
+        return self._mixture_price / self._price * self._draws_for(gap)
 
     def is_stuck_near_zero(self) -> bool:
         rounds, goal = self.rounds, self.rounds.goal

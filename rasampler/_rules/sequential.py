@@ -19,6 +19,7 @@ from .rounds import Round, unit_of
 from .shares import shares_of
 
 _MOST_OPEN_BINS, _MOST_CLOSED_BINS = 1024, 24
+_WHOLE_BLOCKS_FROM = 2**21  # a block is then 3% of the run, so rounds lose little by ending where blocks do
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ class SequentialRule:
         return min(max(tally.start + int(guess), self.wanted()), self._limit())
 
     def summaries_from(self) -> int:
-        return _block_ceiling(self.state.tally.start + FINE_DRAWS)
+        return _block_ceiling(self.state.tally.start + _WHOLE_BLOCKS_FROM)
 
     def tell(self, piece: Piece) -> None:
         state = self.state
@@ -107,7 +108,7 @@ class SequentialRule:
         while len(piece):
             room = BLOCK - self.n % BLOCK
             part, piece = piece[:room], piece[room:]
-            if len(part) == BLOCK and self.n >= self.summaries_from():
+            if len(part) == BLOCK and state.tally.count >= FINE_DRAWS:
                 self.tell(summarise_block(part, self.n + BLOCK))
                 continue
             state.tally.add(part)
@@ -115,7 +116,7 @@ class SequentialRule:
             state.unbinned.append(part)
             if len(part) == room or self.n == self._round_end():
                 draws, state.unbinned = joined(state.unbinned), []
-                whole_block = len(draws) == BLOCK and self.n > self.summaries_from()
+                whole_block = len(draws) == BLOCK and state.tally.count - BLOCK >= FINE_DRAWS
                 self._add_bins(bins_of_summary(summarise_block(draws, self.n)) if whole_block else bins_of(draws))
             elif len(state.unbinned) > 64:
                 state.unbinned = [joined(state.unbinned)]
