@@ -3,39 +3,52 @@
 from __future__ import annotations
 
 import argparse
-import contextlib
 import dataclasses
 import json
 import os
-import re
 import sys
-import traceback
-import warnings
 from pathlib import Path
 from typing import Any, TextIO
 
-from .. import (
-    CheckpointError,
-    Command,
-    GuaranteeWarning,
-    Interrupted,
-    Result,
-    SamplerError,
-    approximate,
-    from_draws,
-    psi_estimate,
-)
+from .. import CheckpointError, Interrupted, Result, Results, SamplerError, approximate
 from .._report.axes import require_matplotlib
-from .loading import load_sampler
+from .._report.table import notes_of
+from . import estimate
+from .failures import failure_text
+from .loading import opened, sampler_of, sampler_source
+from .messages import VerbatimError, in_flags, live_notes, on_one_line, say, say_notes, verbatim, was_said
 from .parser import build_parser
+from .per_output import given_options, output_keys
 
 COMPLETE, SAMPLER_FAILED, BAD_INPUT, OUT_OF_BUDGET, INTERRUPTED = 0, 1, 2, 3, 130
-_RUN_OPTIONS = ("method", "seed", "batch_size", "max_draws", "max_time", "checkpoint", "checkpoint_key")
-_KEYWORD = re.compile(r"\b(eps|delta|c|upper|method|seed|n_jobs|batch_size|max_draws|max_time|checkpoint_key)=")
+_RUN_OPTIONS = ("seed", "batch_size", "max_draws", "max_time", "checkpoint", "checkpoint_key")
 
 
 def main() -> int:
-    words = sys.argv[1:]
+    arguments = _parsed(sys.argv[1:])
+    try:
+        with _reserved_output() as output:
+            return _execute(arguments, output)
+    except SamplerError as error:
+        say(failure_text(error, sampler_source(arguments) if "sampler" in arguments else None))
+        return SAMPLER_FAILED
+    except BrokenPipeError:
+        return COMPLETE
+    except VerbatimError as error:
+        say(str(error))
+    except (ValueError, TypeError, ImportError, CheckpointError) as error:
+        say(in_flags(on_one_line(str(error))))
+    except OSError as error:
+        say(f"{error.filename}: {error.strerror}. Check the path." if error.filename else str(error))
+    except MemoryError:
+        what = f"{arguments.file} is too large for it" if "file" in arguments else "try a smaller --batch-size"
+        say(f"The memory ran out: {what}. Or give this process more memory.")
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    return BAD_INPUT
+
+
+def _parsed(words: list[str]) -> argparse.Namespace:
     cut = words.index("--") if "--" in words and words[0] in ("run", "plan") else len(words)
     parser = build_parser()
     arguments, unknown = parser.parse_known_args(words[:cut])
@@ -45,130 +58,77 @@ def main() -> int:
             f"unrecognized arguments: {' '.join(unknown)}" + (". Put -- before a program" if has_program else "")
         )
     arguments.program = words[cut + 1 :]
-    # The result's notes say the same.
-    warnings.simplefilter("ignore", GuaranteeWarning)
-    try:
-        with _reserved_output() as output:
-            return _execute(arguments, output)
-    except SamplerError as error:
-        _say(f"{error}{_place_of(error.__cause__)}")
-        return SAMPLER_FAILED
-    except BrokenPipeError:
-        return COMPLETE
-    except (ValueError, TypeError, ImportError, CheckpointError) as error:
-        _say(_in_flags(" ".join(re.sub(r"\n\s+", "; ", str(error)).replace(":; ", ": ").split())))
-    except OSError as error:
-        _say(f"{error.filename}: {error.strerror}. Check the path." if error.filename else str(error))
-    except KeyboardInterrupt:
-        return INTERRUPTED
-    return BAD_INPUT
+    return arguments
 
 
 def _execute(arguments: argparse.Namespace, output: TextIO) -> int:
     if arguments.command == "plan":
-        return _plan(arguments, output)
+        from . import plan
+
+        print(plan.report(arguments), file=output)
+        return COMPLETE
     if arguments.command == "estimate" and arguments.lam is not None:
-        return _plain_estimate(arguments, output)
+        print(estimate.plain_report(arguments), file=output)
+        return COMPLETE
     if arguments.plot is not None:
         _check_plot(Path(arguments.plot))
     try:
-        result = {"run": _run, "estimate": _estimate, "dnf": _dnf}[arguments.command](arguments)
+        result = {"run": _run, "estimate": estimate.results, "dnf": _dnf}[arguments.command](arguments)
     except Interrupted as interrupted:
-        assert interrupted.result is not None
-        result = interrupted.result
-    text = json.dumps(result.to_dict(), allow_nan=False) if arguments.json else dataclasses.replace(result, notes=())
-    print(text, file=output, flush=True)
-    for note in result.notes:
-        _say(f"note: {_in_flags(note)}")
+        result = interrupted.result if interrupted.results is None else interrupted.results
+    _print(result, arguments.json, output)
     if arguments.plot is not None:
-        from matplotlib.figure import Figure
+        _save_plot(result, arguments.plot)
+    statuses = {each.status for each in (result.values() if isinstance(result, Results) else [result])}
+    return (
+        INTERRUPTED if "interrupted" in statuses else OUT_OF_BUDGET if statuses - {"complete", "decided"} else COMPLETE
+    )
 
-        figure = Figure(figsize=(7, 4), layout="constrained")
-        result.plot(figure.subplots())
-        figure.savefig(arguments.plot, dpi=150)
-    return {"complete": COMPLETE, "interrupted": INTERRUPTED}.get(result.status, OUT_OF_BUDGET)
 
-
-def _run(arguments: argparse.Namespace) -> Result:
-    sampler = _sampler(arguments)
+def _run(arguments: argparse.Namespace) -> Result | Results:
+    keys = output_keys(arguments.outputs, positions=not arguments.program)
+    options = given_options(arguments, keys, "--outputs") | _run_options(arguments)
+    sampler = sampler_of(arguments)
     if sampler is None:
-        raise ValueError("There is no sampler. Name one, as in model.py:sampler, or end with -- and a program.")
-    eps, delta, c, upper, log = (getattr(arguments, name) for name in ("eps", "delta", "c", "upper", "log"))
-    return approximate(sampler, eps, delta, c, upper=upper, log=log, **_run_options(arguments))
+        raise VerbatimError("There is no sampler. Name one, as in model.py:sampler, or end with -- and a program.")
+    if keys or arguments.joint:
+        options |= {"outputs": keys, "joint": arguments.joint}
+    with live_notes():
+        result: Result | Results = approximate(sampler, log=arguments.log, **options)
+    return result
 
 
 def _dnf(arguments: argparse.Namespace) -> Result:
     from .. import dnf
+    from ..dnf._reader import read_stream
 
-    formula = dnf.read(arguments.file)
+    options = given_options(arguments, None, "output of that name") | _run_options(arguments)
+    with verbatim(), opened(arguments.file, "There is no formula. Name a file, or pipe it in.") as (stream, name):
+        formula = read_stream(stream, name)
     if formula.weights:
-        _say("note: The formula has weights, so the estimate is its probability and not a count.")
-    estimate = dnf.probability if formula.weights else dnf.count
-    return estimate(formula, arguments.eps, arguments.delta, **_run_options(arguments))
-
-
-def _estimate(arguments: argparse.Namespace) -> Result:
-    if arguments.delta is None or arguments.c is None:
-        raise ValueError("estimate needs both --delta and --c, or else --lam for a plain estimate with no guarantee.")
-    from_draws([1.0], arguments.delta, arguments.c)  # refuses bad values before a long read
-    return from_draws(_draws(arguments), arguments.delta, arguments.c, log=arguments.log)
-
-
-def _plain_estimate(arguments: argparse.Namespace, output: TextIO) -> int:
-    if arguments.delta is not None or arguments.c is not None or arguments.log or arguments.plot is not None:
-        raise ValueError("--lam gives a plain estimate, with no --delta, --c, --log or --plot. Leave out one side.")
-    draws = _draws(arguments)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", GuaranteeWarning)
-        estimate = psi_estimate(draws, arguments.lam)
-    fields = {"estimate": estimate, "lam": float(arguments.lam), "n_draws": len(draws)}
-    print(json.dumps(fields) if arguments.json else f"{estimate:.12g}", file=output)
-    for warning in caught:
-        _say(f"note: {warning.message}")
-    return COMPLETE
-
-
-def _plan(arguments: argparse.Namespace, output: TextIO) -> int:
-    from . import plan
-
-    sampler = _sampler(arguments)
-    options = {name: getattr(arguments, name) for name in ("log", "seed", "batch_size")}
-    if sampler is None and (
-        arguments.jobs != "auto" or any(v is not None and v is not False for v in options.values())
-    ):
-        raise ValueError(
-            "--log, --seed, --jobs and --batch-size are for timing a sampler. Name one, or leave them out."
-        )
-    planned = plan.plan(arguments.eps, arguments.delta, arguments.c, sampler, arguments.jobs, options)
-    print(json.dumps(planned) if arguments.json else plan.as_text(planned), file=output)
-    return COMPLETE
-
-
-def _sampler(arguments: argparse.Namespace) -> Any:
-    if arguments.sampler and arguments.program:
-        raise ValueError(f"Both {arguments.sampler} and a program after -- were given. Keep one.")
-    if arguments.program:
-        return Command(arguments.program)
-    return load_sampler(arguments.sampler) if arguments.sampler else None
+        say_notes(["The formula has weights, so the estimate is its probability and not a count."])
+    with live_notes():
+        return (dnf.probability if formula.weights else dnf.count)(formula, **options)
 
 
 def _run_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    return {"n_jobs": arguments.jobs, **{name: getattr(arguments, name) for name in _RUN_OPTIONS}}
+    options = {name: getattr(arguments, name) for name in _RUN_OPTIONS}
+    return {"delta": arguments.delta, "n_jobs": arguments.jobs, "audit": not arguments.no_audit, **options}
 
 
-def _draws(arguments: argparse.Namespace) -> Any:
-    from .._files.draw_files import read_draws
+def _print(result: Result | Results, as_json: bool, output: TextIO) -> None:
+    def keeping(each: Result, *, unsaid: bool) -> Result:
+        return dataclasses.replace(each, notes=tuple(note for note in each.notes if unsaid and not was_said(note)))
 
-    piped = arguments.file == "-"
-    if piped and (sys.stdin is None or sys.stdin.isatty()):
-        raise ValueError("There are no draws. Name a file, or pipe them in.")
-    with contextlib.nullcontext(sys.stdin.buffer) if piped else open(arguments.file, "rb") as stream:
-        draws, notes = read_draws(
-            stream, "standard input" if piped else arguments.file, arguments.column, log=arguments.log
-        )
-    for note in notes:
-        _say(f"note: {note}")
-    return draws
+    bare: Result | Results
+    if isinstance(result, Results):
+        bare = Results({key: keeping(each, unsaid=False) for key, each in result.items()})
+        noted = notes_of({key: keeping(each, unsaid=True) for key, each in result.items()})
+    else:
+        bare, noted = keeping(result, unsaid=False), [("", note) for note in keeping(result, unsaid=True).notes]
+    print(json.dumps(result.to_dict(), allow_nan=False) if as_json else bare, file=output, flush=True)
+    for about, note in noted:
+        say(f"note{about}: {in_flags(note)}")
 
 
 def _check_plot(path: Path) -> None:
@@ -176,9 +136,19 @@ def _check_plot(path: Path) -> None:
     from matplotlib.backend_bases import FigureCanvasBase
 
     if path.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
-        raise ValueError(f"--plot {path} has no ending that matplotlib can write. Use .png, .svg or .pdf.")
+        raise VerbatimError(f"--plot {path} has no ending that matplotlib can write. Use .png, .svg or .pdf.")
     if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
-        raise ValueError(f"--plot {path} cannot be written. Give a file in a folder that exists.")
+        raise VerbatimError(f"--plot {path} cannot be written. Give a file in a folder that exists.")
+
+
+def _save_plot(result: Result | Results, path: str) -> None:
+    from matplotlib.figure import Figure
+
+    from .._report.plot_results import height_for
+
+    figure = Figure(figsize=(7, height_for(len(result)) if isinstance(result, Results) else 4), layout="constrained")
+    result.plot(figure.subplots())
+    figure.savefig(path, dpi=150)
 
 
 def _reserved_output() -> TextIO:
@@ -187,21 +157,3 @@ def _reserved_output() -> TextIO:
     output = os.fdopen(os.dup(1), "w", encoding=sys.stdout.encoding, errors="backslashreplace")
     os.dup2(2, 1)
     return output
-
-
-def _place_of(cause: BaseException | None) -> str:
-    """Return the innermost line of the traceback that lies outside this package."""
-    text = "".join(traceback.format_exception(cause)) if cause else ""
-    package = str(Path(__file__).parent.parent)
-    places = [p for p in re.findall(r'File "(.*)", line (\d+)', text) if not p[0].startswith(package)]
-    own = [place for place in places if not place[0].startswith((sys.prefix, sys.base_prefix))]
-    return "\nIt was raised in {}, line {}.".format(*own[-1]) if own else ""
-
-
-def _in_flags(text: str) -> str:
-    text = text.replace("log=True", "--log").replace("log=False", "no --log")
-    return _KEYWORD.sub(lambda match: f"--{match[1].removeprefix('n_').replace('_', '-')} ", text)
-
-
-def _say(text: str) -> None:
-    print(f"rasampler: {text}", file=sys.stderr)

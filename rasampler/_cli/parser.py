@@ -9,15 +9,22 @@ from typing import Any, NoReturn
 
 from .. import __version__
 from .._rules.choice import METHODS
+from .per_output import named
 
-_STATUSES = "exit status: 0 complete, 1 the sampler failed, 2 bad usage or input, 3 a budget ended the run, 130 Ctrl-C"
+_STATUSES = "exit status: 0 complete or decided, 1 the sampler failed, 2 bad input, 3 out of budget, 130 Ctrl-C"
 _EXAMPLES = {
     "run": [
         "run model.py:sampler --eps 0.05 --delta 1e-6 --c 1",
         "run --eps 5% --delta 0.01 --upper 1 -- ./sim --seed {seed}",
+        "run model.py:a_minus_b --atol 0.1 --delta 0.01 --kurtosis 10 --threshold 0",
+        "run model.py:day --outputs wait,busy --eps 5% --delta 0.05 --kurtosis wait=10 --upper busy=1",
     ],
-    "plan": ["plan --eps 0.05 --delta 1e-6 --c 1", "plan --eps 0.05 --delta 1e-6 --c 1 model.py:sampler"],
-    "estimate": ["estimate draws.csv --delta 0.01 --c 2 --column loss", "estimate draws.txt --lam 0.5"],
+    "plan": ["plan --eps 0.05 --delta 1e-6 --c 1", "plan model.py:sampler --eps 0.05 --delta 0.01 --kurtosis 10"],
+    "estimate": [
+        "estimate draws.csv --delta 0.01 --c 2 --column loss",
+        "estimate runs.csv --delta 0.05 --column wait --column busy --kurtosis wait=10 --upper busy=1",
+        "estimate draws.txt --lam 0.5",
+    ],
     "dnf": ["dnf formula.dnf --eps 0.1 --delta 0.05"],
 }
 
@@ -26,11 +33,11 @@ class _Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
         super().__init__(allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **settings)
         # By default -5e3, a fair value for --upper with --log, is taken for an option.
-        self._negative_number_matcher = re.compile(r"-\.?\d")
+        self._negative_number_matcher = re.compile(r"-(\.?\d|inf$)")
 
     def error(self, message: str) -> NoReturn:
-        if message.endswith("required: --c"):
-            message += ". A plan needs it. For draws in [0, UPPER] with a mean of at least M, sqrt(UPPER/M - 1) will do"
+        if message.endswith("--pattern: expected one argument"):
+            message += ". If the pattern starts with -, write --pattern=PATTERN"
         self.exit(2, f"rasampler: {message}. See `{self.prog} --help`.\n")
 
 
@@ -52,27 +59,59 @@ def _whole(text: str) -> int:
     return int(number)
 
 
-_OPTIONS: dict[str, dict[str, Any]] = {
-    "eps": {"type": _share, "required": True, "help": "the relative error, as 0.05 or 5%%"},
-    "delta": {"type": _share, "required": True, "help": "the probability of a larger error"},
-    "c": {"type": lambda text: text if text == "estimate" else _number(text), "help": "a bound on sd/mean"},
-    "upper": {"type": _number, "help": "a bound with 0 <= draw <= UPPER"},
-    "method": {"choices": METHODS, "help": "default: sequential if there is an upper bound, else psi"},
-    "log": {"action": "store_true", "help": "the draws, and any upper bound, are natural logarithms"},
-    "seed": {"type": _whole, "help": "repeats a run"},
-    "jobs": {
-        "type": lambda text: text if text == "auto" else _whole(text),
-        "default": "auto",
-        "help": "the number of workers, -1 for all cores, or auto (the default)",
+def _method(text: str) -> str:
+    if text not in METHODS:
+        raise argparse.ArgumentTypeError(f"invalid choice: {text!r} (choose from {', '.join(METHODS)})")
+    return text
+
+
+_GROUPS: dict[str, dict[str, dict[str, Any]]] = {
+    "what you want": {
+        "eps": {**named(_share), "help": "the relative error, as 0.05 or 5%%"},
+        "atol": {**named(_number), "help": "the absolute error; with --eps, the larger of the two counts"},
+        "delta": {"type": _share, "help": "the probability of a larger error"},
+        "threshold": {**named(_number), "help": "also stop once the mean is known to be above or below this"},
     },
-    "batch-size": {"type": _whole, "metavar": "N", "help": "draws in each call of a vectorised sampler"},
-    "max-draws": {"type": _whole, "metavar": "N", "help": "stop after this many draws"},
-    "max-time": {"type": _number, "metavar": "SECONDS", "help": "stop after this long"},
-    "checkpoint": {"metavar": "FILE", "help": "save here as the run goes, and resume from here"},
-    "checkpoint-key": {"metavar": "KEY", "help": "names the sampler's version for the checkpoint"},
-    "json": {"action": "store_true", "help": "print JSON and nothing else"},
-    "plot": {"metavar": "FILE", "help": "save a picture of the interval narrowing (needs the extra [plot])"},
+    "what you know about the draws": {
+        "c": {**named(lambda text: text if text == "estimate" else _number(text)), "help": "a bound on sd/mean"},
+        "lower": {**named(_number), "help": "no draw is below this; with --upper alone it is 0"},
+        "upper": {**named(_number), "help": "no draw is above this"},
+        "sd": {**named(_number), "help": "a bound on the standard deviation"},
+        "kurtosis": {**named(_number), "help": "a bound on the kurtosis: a normal law has 3, an exponential 9"},
+        "method": {**named(_method), "help": f"{', '.join(METHODS)}; clt needs no bound, and is unproven"},
+        "log": {"action": "store_true", "help": "the draws, the range and the threshold are natural logarithms"},
+    },
+    "several numbers at once (for one of them, write NAME=VALUE, as in --upper busy=1)": {
+        "outputs": {"action": "append", "metavar": "A,B", "help": "the names, or positions from 0, to take"},
+        "column": {"action": "append", "metavar": "NAME", "help": "a name, or a number from 1; give it again for more"},
+        "joint": {"action": "store_true", "help": "split delta, so that all the intervals hold at once"},
+    },
+    "a program after --": {
+        "pattern": {"metavar": "REGEX", "help": "finds the draw in what it prints, as in 'mean wait: (\\S+)'"},
+        "scratch": {"action": "store_true", "help": "run each call in a new, empty folder"},
+    },
+    "the run": {
+        "seed": {"type": _whole, "help": "repeats a run"},
+        "jobs": {
+            "type": lambda text: text if text == "auto" else _whole(text),
+            "default": "auto",
+            "help": "the number of workers, -1 for all cores, or auto (the default)",
+        },
+        "batch-size": {"type": _whole, "metavar": "N", "help": "draws in each call of a vectorised sampler"},
+        "max-draws": {"type": _whole, "metavar": "N", "help": "stop after this many draws"},
+        "max-time": {"type": _number, "metavar": "SECONDS", "help": "stop after this long"},
+        "checkpoint": {"metavar": "FILE", "help": "save here as the run goes, and resume from here"},
+        "checkpoint-key": {"metavar": "KEY", "help": "names the sampler's version for the checkpoint"},
+        "no-audit": {"action": "store_true", "help": "make no draw twice to check the workers"},
+    },
+    "the result": {
+        "json": {"action": "store_true", "help": "print JSON and nothing else"},
+        "plot": {"metavar": "FILE", "help": "save a picture of the result (needs the extra [plot])"},
+    },
 }
+_ASSUMPTIONS = ["c", "lower", "upper", "sd", "kurtosis", "method", "log"]
+_SAMPLING = ["eps", "atol", "delta", "threshold", *_ASSUMPTIONS, "outputs", "joint", "pattern", "scratch"]
+_RUNNING = [*_GROUPS["the run"], *_GROUPS["the result"]]
 _SAMPLER = "model.py:sampler or package.module:sampler; or leave it out, and end with -- and a program"
 
 
@@ -82,34 +121,35 @@ def build_parser() -> argparse.ArgumentParser:
 
     parser = _Parser(
         prog="rasampler",
-        description="The mean of a random sampler, within a relative error eps except with probability delta.",
+        description="The mean of a random sampler, within a tolerance except with probability delta.",
         epilog=epilog([examples[0] for examples in _EXAMPLES.values()]),
     )
     parser.add_argument("--version", action="version", version=f"rasampler {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="{run,plan,estimate,dnf}")
 
-    def command(name: str, summary: str, options: list[str]) -> argparse.ArgumentParser:
+    def command(name: str, summary: str, options: list[str], required: list[str]) -> argparse.ArgumentParser:
         sub = commands.add_parser(name, help=summary, description=summary, epilog=epilog(_EXAMPLES[name]))
-        for option in options:
-            sub.add_argument(f"--{option}", **_OPTIONS[option])
+        for title, members in _GROUPS.items():
+            group = sub.add_argument_group(title)
+            for option in (option for option in members if option in options):
+                group.add_argument(f"--{option}", required=option in required, **members[option])
         return sub
 
-    run = command("run", "estimate the mean of a Python sampler or of a program", list(_OPTIONS))
+    run = command("run", "estimate the mean of a Python sampler or of a program", [*_SAMPLING, *_RUNNING], ["delta"])
     run.add_argument("sampler", nargs="?", help=_SAMPLER)
 
-    timing = ["log", "seed", "jobs", "batch-size"]
-    plan = command("plan", "show the draws that each method needs, and the time", ["eps", "delta", *timing, "json"])
-    plan.add_argument("--c", type=_number, required=True, help=_OPTIONS["c"]["help"])
-    plan.add_argument("sampler", nargs="?", help=f"one to time: {_SAMPLER}")
+    options = [*_SAMPLING, "seed", "jobs", "batch-size", "json"]
+    plan = command("plan", "show the draws that each method needs, and the time", options, ["delta"])
+    plan.add_argument("sampler", nargs="?", help=f"one to try for a moment: {_SAMPLER}")
 
-    estimate = command("estimate", "estimate the mean from draws in a file", ["log", "json", "plot"])
+    options = ["delta", *_ASSUMPTIONS, "column", "joint", "json", "plot"]
+    estimate = command("estimate", "estimate the mean from draws in a file", options, [])
     estimate.add_argument("file", nargs="?", default="-", help="text, CSV, TSV or .npy; default: standard input")
-    estimate.add_argument("--delta", type=_share, help=_OPTIONS["delta"]["help"])
-    estimate.add_argument("--c", type=_number, help=_OPTIONS["c"]["help"])
-    estimate.add_argument("--column", metavar="NAME", help="the column's name, or its number from 1")
+    estimate.add_argument("--decimal", choices=["point", "comma"], help="the decimal mark, if the file leaves a doubt")
+    estimate.add_argument("--seed", type=_whole, help="repeats the shuffle of the rows")
     estimate.add_argument("--lam", type=_number, help="print the plain Psi-estimate at this lambda, with no guarantee")
 
     summary = "count the solutions of a DNF formula or, if it has weights, find its probability"
-    dnf = command("dnf", summary, [option for option in _OPTIONS if option not in ("c", "upper", "log")])
-    dnf.add_argument("file", help="a DIMACS-style file with a `p dnf VARS TERMS` header")
+    dnf = command("dnf", summary, ["eps", "delta", "threshold", "method", *_RUNNING], ["eps", "delta"])
+    dnf.add_argument("file", help="a DIMACS-style file with a `p dnf VARS TERMS` header, or - for standard input")
     return parser

@@ -2,71 +2,229 @@
 
 from __future__ import annotations
 
+import argparse
+import contextlib
 import datetime
+import json
 import math
-import statistics
-import warnings
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from .. import GuaranteeWarning, approximate, required_draws
+from .. import Result, required_draws
+from .._api.arguments import probability
+from .._api.goals import goal_and_support
+from .._rules.base import Goal
 from .._rules.bernoulli import successes_needed
 from .._rules.shares import FALLBACK_SHARE
+from .._rules.sizes import FIXED_METHODS
+from .._sampling.layout import Layout
 from .._workers.choice import choose
+from .forecast import normal_floor, simulated_draws
+from .loading import sampler_of
+from .messages import VerbatimError
+from .per_output import Key, given_options, options_of, output_keys
+from .pilot import Moments, moments_of, pilot
 
-_TIMING_SECONDS = 0.3
+_FLOOR = "what normal draws would need; no method"
+_NEEDS_A_SAMPLER = (
+    "The draws that this takes depend on the mean and spread. Name a sampler, and plan will try it. Without one, give "
+    "--atol with --sd or a range, or --eps with --c: for draws in [0, UPPER] with a mean of at least M, "
+    "sqrt(UPPER/M - 1) will do."
+)
 
 
-def plan(eps: float, delta: float, c: Any, sampler: Any, n_jobs: Any, options: dict[str, Any]) -> dict[str, Any]:
-    draws: dict[str, int | None] = {"psi": required_draws(eps, delta, c)}
-    for name, method, share in [
-        ("catoni-giulini", "catoni-giulini", 1.0),
-        ("mean", "mean", 1.0),
-        ("sequential", "psi", FALLBACK_SHARE),
-    ]:
-        try:
-            draws[name] = required_draws(eps, delta * share, c, method=method)
-        except ValueError:
-            draws[name] = None
-    # For draws of 0 or 1, c² = (1 − p)/p.
-    draws["bernoulli"] = math.ceil(successes_needed(eps, delta) * (1 + float(c) ** 2))
-    draws["floor"] = math.ceil((float(c) * statistics.NormalDist().inv_cdf(max(delta / 2, 5e-324)) / eps) ** 2)
+@dataclass
+class Plan:
+    rows: dict[str, tuple[int | None, str]]  # by method, the draws and a remark
+    pilot: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+def report(arguments: argparse.Namespace) -> str:
+    keys = output_keys(arguments.outputs, positions=not arguments.program)
+    goals = _goals(arguments, keys)
+    sampler = sampler_of(arguments)
     if sampler is None:
-        return {"draws": draws}
-    cost = _seconds_per_draw(sampler, eps, delta, c, options)
-    workers = choose(n_jobs, prefer_threads=False, timed=False).n_jobs
-    seconds = {name: None if n is None else n * cost / workers for name, n in draws.items()}
-    return {"draws": draws, "seconds_per_draw": cost, "workers": workers, "seconds": seconds}
+        if arguments.jobs != "auto" or arguments.log or (arguments.seed, arguments.batch_size) != (None, None):
+            raise VerbatimError(
+                "--log, --seed, --jobs and --batch-size are for trying a sampler. Name one, or leave them out."
+            )
+        plans, timing = {key: _without_pilot(goal) for key, goal in goals.items()}, {}
+    else:
+        trials = _trials(sampler, goals, arguments, keys)
+        plans = {key: _from_pilot(goal, trials[key], arguments.log) for key, goal in goals.items()}
+        longest = max(trials.values(), key=lambda trial: trial.n_draws)
+        workers = choose(arguments.jobs, prefer_threads=False, timed=False).n_jobs
+        timing = {"seconds_per_draw": longest.elapsed / longest.n_draws, "workers": workers}
+    if arguments.json:
+        fields = {key: _as_dict(plan, timing) for key, plan in plans.items()}
+        return json.dumps(fields if keys else fields[None], allow_nan=False)
+    parts = [f"{f'Output {key}:{chr(10)}' if keys else ''}{_as_text(plan, timing)}" for key, plan in plans.items()]
+    ending = ["A run makes only the draws of its hardest output."] * (len(plans) > 1)
+    if timing:
+        ending.append("One draw takes {seconds_per_draw:.2g} s. Times are for {workers} worker(s).".format(**timing))
+    return "\n".join(["\n\n".join(parts), *ending])
 
 
-def _seconds_per_draw(sampler: Any, eps: float, delta: float, c: Any, options: dict[str, Any]) -> float:
-    size, most = 1, max(required_draws(eps, delta, c) // 20, 1)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", GuaranteeWarning)
-        while True:
-            trial = approximate(sampler, eps, delta, c, max_draws=size, n_jobs=1, progress=False, **options)
-            # The first call may have paid for imports or compiling, so it never counts unless it was very slow.
-            if size >= most or trial.elapsed > (_TIMING_SECONDS if size > 1 else 10):
-                return trial.elapsed / trial.n_draws
-            size = min(4 * size if trial.elapsed < _TIMING_SECONDS else 2, most)
+def _goals(arguments: argparse.Namespace, keys: list[Key] | None) -> dict[Key | None, Goal]:
+    if arguments.joint and not keys:
+        raise VerbatimError("--joint splits delta among several outputs. Give --outputs, or drop --joint.")
+    delta = probability("delta", arguments.delta) / (len(keys) if keys and arguments.joint else 1)
+    options, goals = given_options(arguments, keys, "--outputs"), {}
+    every: list[Key | None] = [*keys] if keys else [None]
+    for key in every:
+        given = {"delta": delta, "log": arguments.log, **options_of(key, options)}
+        if given.get("c") == "estimate":
+            raise VerbatimError("plan takes c from its own pilot if there is no --c. Drop --c estimate.")
+        # With nothing assumed the goal is that of clt, which refuses a threshold.
+        bare = given.keys().isdisjoint(["c", "upper", "sd", "kurtosis", "method"])
+        goal = goal_and_support(given | ({"kurtosis": 3} if bare else {}), timed=False, layout=Layout(False))[0]
+        goals[key] = replace(goal, kurtosis=None) if bare else goal
+    return goals
 
 
-def as_text(planned: dict[str, Any]) -> str:
-    remarks = {
-        "sequential": "at most; usually near psi for a tight c, and fewer for a loose one",
-        "bernoulli": "at most, on average; only for draws of 0 or 1",
-        "floor": "what normal draws would need; no method",
-    }
-    timed = "seconds" in planned
-    lines = [f"{'method':<15}{'draws':>16}" + (f"{'time':>20}" if timed else "")]
-    for name, n in planned["draws"].items():
-        time = f"{_duration(planned['seconds'][name]):>20}" if timed else ""
-        remark = remarks.get(name, "") if n is not None else "not proven for these values, or beyond 2**63 draws"
-        lines.append(f"{name:<15}{'-' if n is None else f'{n:,}':>16}{time}  {remark}".rstrip())
-    if timed:
-        lines.append(
-            f"One draw takes {planned['seconds_per_draw']:.2g} s. Times are for {planned['workers']} worker(s)."
+def _is_settled_by_c(goal: Goal) -> bool:
+    """Tell whether the draws follow from eps, delta and c, whatever the sampler."""
+    others = (goal.upper, goal.sd, goal.kurtosis, goal.threshold)
+    return goal.c is not None and not goal.atol and (goal.method in FIXED_METHODS or others == (None,) * 4)
+
+
+def _trials(
+    sampler: Any, goals: dict[Key | None, Goal], arguments: argparse.Namespace, keys: list[Key] | None
+) -> dict[Key | None, Result]:
+    options = {"log": arguments.log, "seed": arguments.seed, "batch_size": arguments.batch_size}
+    options |= {"outputs": keys} if keys else {}
+    most = None
+    if all(map(_is_settled_by_c, goals.values())):
+        most = max(max(required_draws(goal.eps, goal.delta, goal.c or 0) for goal in goals.values()) // 20, 1)
+    return pilot(sampler, options, timing_draws=most)
+
+
+def _with_c(goal: Goal, c: float) -> Plan:
+    def needed(method: str, share: float = 1.0) -> int | None:
+        try:
+            return required_draws(goal.eps, goal.delta * share, c, method=method)
+        except ValueError:
+            return None
+
+    return Plan(
+        {
+            "psi": (required_draws(goal.eps, goal.delta, c), ""),
+            "catoni-giulini": (needed("catoni-giulini"), ""),
+            "mean": (needed("mean"), ""),
+            "sequential": (needed("psi", FALLBACK_SHARE), "at most; usually far fewer, above all for a loose c"),
+            # For draws of 0 or 1, c² = (1 − p)/p.
+            "bernoulli": (
+                math.ceil(successes_needed(goal.eps, goal.delta) * (1 + c * c)),
+                "at most, on average; only for draws of 0 or 1",
+            ),
+            "floor": (normal_floor(goal, Moments(1.0, c)), _FLOOR),
+        }
+    )
+
+
+def _without_pilot(goal: Goal) -> Plan:
+    if goal.c is not None and goal.eps:
+        return _with_c(goal, goal.c)
+    lower, upper = _range(goal)
+    sd = min(goal.sd or math.inf, (upper - lower) / 2)
+    if not goal.atol or sd == math.inf or goal.method == "clt":
+        raise VerbatimError(_NEEDS_A_SAMPLER)
+    mean = (lower + upper) / 2 if upper - lower < math.inf else min(max(0.0, lower + 20 * sd), upper - 20 * sd)
+    # The tolerance is atol at the least, and a threshold can only end the run sooner.
+    goal, widest = replace(goal, eps=0.0, threshold=None), Moments(mean, sd)
+    remark = "about, if the draws are as spread out as the bounds allow"
+    return Plan({goal.method: (simulated_draws(goal, widest), remark), "floor": (normal_floor(goal, widest), _FLOOR)})
+
+
+def _from_pilot(goal: Goal, trial: Result, log: bool) -> Plan:
+    if goal.c is not None and _is_settled_by_c(goal):
+        return _with_c(goal, goal.c)
+    moments = moments_of(trial, log=log)
+    if moments is None:
+        raise VerbatimError(
+            f"The {trial.n_draws:,} draws of the pilot were all the same, so they forecast nothing. "
+            f"If the event is rare, with a chance of about P, plan with --c of 1/sqrt(P)."
         )
-    return "\n".join(lines)
+    _check_range(goal, trial, log)
+    seen_c = moments.sd / moments.mean if moments.mean > 0 else None
+    plan = Plan({}, {"n_draws": trial.n_draws})
+    plan.pilot |= {"log_mean": trial.log_estimate} if log else {"mean": moments.mean, "sd": moments.sd}
+    plan.pilot["c"] = seen_c
+    assumed = any(bound is not None for bound in (goal.c, goal.upper, goal.sd, goal.kurtosis))
+    if goal.method == "bernoulli" or (assumed and goal.method == "sequential"):
+        plan.rows[goal.method] = simulated_draws(goal, moments), "about, with what you gave"
+    else:
+        tails = replace(goal, method="sequential", kurtosis=10.0)
+        plan.rows["sequential"] = simulated_draws(tails, moments), "about, if you can give --kurtosis 10"
+    if goal.eps and (c := goal.c or seen_c):
+        with contextlib.suppress(ValueError):  # a mean near 0 puts it out of reach
+            remark = "" if goal.c else f"if you can prove --c {c:.3g}, which the pilot shows"
+            plan.rows["psi"] = required_draws(goal.eps, goal.delta, c), remark
+    normal = Goal("clt", goal.eps, goal.delta, atol=goal.atol)
+    plan.rows["clt"] = simulated_draws(normal, moments), "about; unproven"
+    plan.rows["floor"] = normal_floor(goal, moments), _FLOOR
+    plan.notes = _cautions(goal, moments, trial.n_draws)
+    return plan
+
+
+def _range(goal: Goal) -> tuple[float, float]:
+    if goal.method == "bernoulli":
+        return 0.0, 1.0
+    return -math.inf if goal.lower is None else float(goal.lower), math.inf if goal.upper is None else float(goal.upper)
+
+
+def _check_range(goal: Goal, trial: Result, log: bool) -> None:
+    lower, upper = _range(goal)
+    if log:
+        lower, upper = goal.lower.log() if goal.lower else -math.inf, goal.upper.log() if goal.upper else math.inf
+    if not lower < (mean := trial.log_estimate if log else trial.estimate) < upper:
+        raise VerbatimError(
+            f"The pilot's mean is {mean:.3g}, where the draws were to lie between {lower:g} and {upper:g}. "
+            f"Check --lower, --upper and --method."
+        )
+
+
+def _cautions(goal: Goal, moments: Moments, n: int) -> list[str]:
+    notes = []
+    if not goal.atol and abs(moments.mean) < 4 * moments.sd / math.sqrt(n):
+        notes.append("The pilot can hardly tell the mean from 0, so these may be far too few. Give --atol.")
+    lower, upper = _range(goal) if moments.log_unit is None else (-math.inf, math.inf)
+    limits = {
+        "--sd": goal.sd,
+        "--c": goal.c and goal.c * abs(moments.mean),
+        "the range": math.sqrt(moments.mean - lower) * math.sqrt(upper - moments.mean),
+    }
+    for name, limit in limits.items():
+        if limit is not None and moments.sd > limit * (1 + 3 / math.sqrt(n)):
+            notes.append(f"The pilot's draws are more spread out than {name} allows. Check that bound.")
+    return notes
+
+
+def _seconds(draws: int | None, timing: dict[str, Any]) -> float | None:
+    return None if draws is None else float(draws * timing["seconds_per_draw"] / timing["workers"])
+
+
+def _as_dict(plan: Plan, timing: dict[str, Any]) -> dict[str, Any]:
+    fields: dict[str, Any] = {"draws": {name: draws for name, (draws, _) in plan.rows.items()}, **timing}
+    if timing:
+        fields["seconds"] = {name: _seconds(draws, timing) for name, draws in fields["draws"].items()}
+    return fields | ({"pilot": plan.pilot, "notes": plan.notes} if plan.pilot else {})
+
+
+def _as_text(plan: Plan, timing: dict[str, Any]) -> str:
+    lines = [f"{'method':<15}{'draws':>16}" + (f"{'time':>20}" if timing else "")]
+    for name, (n, remark) in plan.rows.items():
+        time = f"{_duration(_seconds(n, timing)):>20}" if timing else ""
+        remark = remark if n is not None else "not proven for these values, or beyond 2**63 draws"
+        lines.append(f"{name:<15}{'-' if n is None else f'{n:,}':>16}{time}  {remark}".rstrip())
+    if plan.pilot:
+        seen = [f"{name} {plan.pilot[name]:.3g}" for name in ("mean", "log_mean", "sd", "c") if plan.pilot.get(name)]
+        lines.append(
+            f"These are forecasts from a pilot of {plan.pilot['n_draws']:,} draws ({', '.join(seen)}), "
+            f"which may have missed rare large values."
+        )
+    return "\n".join([*lines, *plan.notes])
 
 
 def _duration(seconds: float | None) -> str:

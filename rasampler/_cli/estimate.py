@@ -1,0 +1,90 @@
+"""`rasampler estimate`: the mean of each chosen column of a file."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import json
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from .. import GuaranteeWarning, Result, Results, from_draws, psi_estimate
+from .._api.arguments import probability
+from .._api.goals import assumptions
+from .._sampling.seeds import seed_as_int
+from .loading import opened
+from .messages import VerbatimError, say_notes, verbatim
+from .per_output import given_options, options_of
+
+
+def results(arguments: argparse.Namespace) -> Result | Results:
+    columns, options = _columns(arguments), given_options(arguments, arguments.column, "--column")
+    if arguments.delta is None or not options:
+        raise VerbatimError(
+            "estimate needs both --delta and --c, or in place of --c one of --upper, --sd, --kurtosis and --method "
+            "bernoulli. With no guarantee, there is --method clt, or --lam for a plain estimate."
+        )
+    if arguments.joint and len(columns) == 1:
+        raise VerbatimError(
+            "--joint splits delta among several columns. Give --column more than once, or drop --joint."
+        )
+    delta = probability("delta", arguments.delta) / (len(columns) if arguments.joint else 1)
+    settings = {column: {"delta": delta, "log": arguments.log, **options_of(column, options)} for column in columns}
+    methods = {}
+    for column in columns:  # before a long read
+        with _naming(column, columns):
+            methods[column] = assumptions(settings[column], fresh_draws=False)[0].method
+    # One seed for all the columns that are shuffled, so that --seed repeats the whole table.
+    shared = seed_as_int(arguments.seed)
+    found = Results()
+    for column, draws in zip(columns, _read(arguments, columns), strict=True):
+        with _naming(column, columns), warnings.catch_warnings():
+            warnings.simplefilter("ignore", GuaranteeWarning)  # the result's notes say the same
+            seed = shared if methods[column] == "sequential" else arguments.seed
+            found[column] = from_draws(draws, **settings[column], seed=seed)
+    return found if len(columns) > 1 else found[columns[0]]
+
+
+def plain_report(arguments: argparse.Namespace) -> str:
+    others = arguments.delta is not None or arguments.seed is not None or arguments.plot is not None
+    if others or arguments.log or arguments.joint or given_options(arguments, arguments.column, "--column"):
+        raise VerbatimError(
+            "--lam gives a plain estimate, with no --delta, bound, --method, --log, --joint, --seed or --plot. "
+            "Leave out one side."
+        )
+    columns, found = _columns(arguments), {}
+    for column, draws in zip(columns, _read(arguments, columns), strict=True):
+        with _naming(column, columns), warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", GuaranteeWarning)
+            value = psi_estimate(draws, arguments.lam)
+        say_notes(f"{_label(column, columns)}{warning.message}" for warning in caught)
+        found[column] = {"estimate": value, "lam": float(arguments.lam), "n_draws": len(draws)}
+    if arguments.json:
+        return json.dumps(found if len(columns) > 1 else found[columns[0]])
+    return "\n".join(f"{f'{name}: ' * (len(columns) > 1)}{each['estimate']:.12g}" for name, each in found.items())
+
+
+def _columns(arguments: argparse.Namespace) -> list[str | None]:
+    return list(dict.fromkeys(arguments.column or [None]))
+
+
+def _read(arguments: argparse.Namespace, columns: list[str | None]) -> list[Any]:
+    from .._files.draw_files import read_columns
+
+    with verbatim(), opened(arguments.file, "There are no draws. Name a file, or pipe them in.") as (stream, name):
+        arrays, notes = read_columns(stream, name, columns, log=arguments.log, decimal=arguments.decimal)
+    say_notes(notes)
+    return arrays
+
+
+def _label(column: str | None, columns: Sequence[str | None]) -> str:
+    return f"Column {column!r}: " * (len(columns) > 1)
+
+
+@contextlib.contextmanager
+def _naming(column: str | None, columns: Sequence[str | None]) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"{_label(column, columns)}{error}") from None

@@ -1,0 +1,58 @@
+"""The names in --outputs, and options such as --upper that are one VALUE or several NAME=VALUE."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from .messages import VerbatimError
+
+Key = str | int
+OPTIONS = ("eps", "atol", "c", "lower", "upper", "sd", "kurtosis", "threshold", "method")
+_NAME = r'\s*(?:"([^"]*)"|([^,]*?))\s*(?:,|\Z)'
+
+
+def named(convert: Callable[[str], Any]) -> dict[str, Any]:
+    """Return argparse's settings for an option that collects (name or None, value)."""
+
+    def pair(text: str) -> tuple[str | None, Any]:
+        name, equals, value = text.rpartition("=")
+        return name if equals else None, convert(value)
+
+    return {"type": pair, "action": "append"}
+
+
+def output_keys(lists: Sequence[str] | None, *, positions: bool) -> list[Key] | None:
+    """Split at commas. A name in double quotes is taken as it is, and with `positions` other digits are an int."""
+    if lists is None:
+        return None
+    keys: list[Key] = []
+    for quoted, plain in (found for text in lists for found in re.findall(_NAME, text) if any(found)):
+        keys.append(quoted or (int(plain) if positions and re.fullmatch(r"-?[0-9]{1,18}", plain) else plain))
+    if not keys:
+        raise VerbatimError("--outputs names nothing. List the outputs, as in --outputs wait,utilisation.")
+    return keys
+
+
+def given_options(arguments: argparse.Namespace, keys: Sequence[Key] | None, source: str) -> dict[str, Any]:
+    """Return those of OPTIONS that were given: a value, or a dict by key. `source` is the flag that gives the keys."""
+    options = {}
+    for option in OPTIONS:
+        values = dict(getattr(arguments, option, None) or [])
+        for name in values:
+            if name is not None and name not in map(str, keys or []):
+                known = f"{source} has only {', '.join(map(str, keys))}" if keys else f"there is no {source}"
+                raise VerbatimError(f"--{option} has a value for {name!r}, but {known}. Name it there, or drop it.")
+        if list(values) == [None]:
+            options[option] = values[None]
+        elif values:
+            by_key = {key: values.get(str(key), values.get(None)) for key in keys or []}
+            options[option] = {key: value for key, value in by_key.items() if value is not None}
+    return options
+
+
+def options_of(key: Key | None, options: dict[str, Any]) -> dict[str, Any]:
+    chosen = {name: value.get(key) if isinstance(value, dict) else value for name, value in options.items()}
+    return {name: value for name, value in chosen.items() if value is not None}

@@ -1,0 +1,54 @@
+"""A short trial of a sampler, for `plan`: its mean, its spread and its speed."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+from .. import GuaranteeWarning, Result, Results, approximate
+from .per_output import Key
+
+MOST_DRAWS = 10**6
+# The pilot ends once it has so many draws and they took so many seconds.
+_ENOUGH = ((1000, 0.3), (100, 2.0), (20, 10.0))
+_ENOUGH_FOR_TIMING = ((2, 0.3), (1, 10.0))  # the first call may have paid for imports or compiling
+_DELTA = 0.05
+
+
+@dataclass(frozen=True)
+class Moments:
+    """For draws that are logarithms, these are in units of the mean, whose logarithm is `log_unit`."""
+
+    mean: float
+    sd: float
+    log_unit: float | None = None
+
+
+def pilot(sampler: Any, options: dict[str, Any], *, timing_draws: int | None) -> dict[Key | None, Result]:
+    """Return each output's result, or one under None. With `timing_draws`, only the speed is wanted of them."""
+    size, most, enough = 1, timing_draws or MOST_DRAWS, _ENOUGH_FOR_TIMING if timing_draws else _ENOUGH
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", GuaranteeWarning)
+        while True:
+            # A tolerance out of reach, so that the budget ends the trial.
+            trial: Any = approximate(sampler, 1e-15, _DELTA, method="clt", max_draws=size, n_jobs=1, **options)
+            results: dict[Key | None, Result] = dict(trial) if isinstance(trial, Results) else {None: trial}
+            seconds = max(result.elapsed for result in results.values())
+            if size >= most or any(size >= draws and seconds > least for draws, least in enough):
+                return results
+            size = min(most, *(draws for draws, _ in enough if draws > size), 4 * size if size > 1 else most, most)
+
+
+def moments_of(result: Result, *, log: bool) -> Moments | None:
+    """Return None if the draws were all the same, and so show nothing of the spread."""
+    from scipy.special import stdtrit
+
+    if log:
+        return Moments(1.0, result.observed_c, result.log_estimate) if result.observed_c > 0 else None
+    if result.estimate > 0:
+        sd = result.observed_c * result.estimate
+    else:
+        sd = result.atol * math.sqrt(result.n_draws) / abs(float(stdtrit(result.n_draws - 1, _DELTA / 2)))
+    return Moments(result.estimate, sd) if 0 < sd < math.inf else None

@@ -1,0 +1,42 @@
+"""What the command line says: in flags, with the user's text as it was, and in time to be of use."""
+
+import re
+import subprocess
+
+import pytest
+from processes import posix_only
+
+from rasampler._cli.messages import in_flags
+
+
+@pytest.mark.parametrize(
+    ("text", "shown"),
+    [
+        ("max_draws=200 ended the run's work (n_jobs=1)", "--max-draws 200 ended the run's work (--jobs 1)"),
+        ('Use method="clt", log=True or max_time.', "Use --method clt, --log or --max-time."),
+        ("pass checkpoint_key='v 2' or audit=False", "pass --checkpoint-key 'v 2' or --no-audit"),
+        ("Pass outputs=['a', 'b'] or outputs=[0, 1].", "Pass --outputs a,b or --outputs 0,1."),
+        ("The workers' seed=1 and the runs' seed=2", "The workers' --seed 1 and the runs' --seed 2"),
+        ("'x seed=1' in `sim c=2` or \"it's sd=3\", #seed=4, /a/eps=5", None),
+        ("The checkpoint /runs/my seed=3.json had seed=4", "The checkpoint /runs/my seed=3.json had --seed 4"),
+    ],
+)
+def test_only_our_own_words_become_flags(text, shown):
+    assert in_flags(text, ["--checkpoint=/runs/my seed=3.json"]) == (shown or text)
+
+
+def test_a_file_and_an_import_error_are_quoted_as_they_are(cli, tmp_path):
+    (tmp_path / "bad.py").write_text("raise RuntimeError('set  seed=1')")
+    assert "set  seed=1" in cli("run bad.py:f --eps 0.1 --delta 0.1 --c 1").stderr
+    assert "'a  seed=1'" in cli("estimate --delta 0.1 --c 1", input="1\n2\n3\na  seed=1\n4\n" + "5\n" * 20).stderr
+
+
+@posix_only
+def test_a_failed_draw_can_be_made_again_from_a_shell(cli, tmp_path):
+    (tmp_path / "it's a-model.py").write_text(
+        "def f(rng):\n    if (x := rng.random()) < 0.01:\n        raise ValueError(f'bad seed={x}')\n    return x"
+    )
+    failed = cli('run "it\'s a-model.py:f" --eps 0.01 --delta 0.1 --upper 1 --seed 5')
+    assert failed.returncode == 1 and "--seed 5" in failed.stderr and "replay(sampler" not in failed.stderr
+    again = subprocess.run(failed.stderr.splitlines()[-1], shell=True, cwd=tmp_path, capture_output=True, text=True)
+    assert again.stderr.splitlines()[-1] == re.search(r"ValueError: bad seed=\S+", failed.stderr)[0]
