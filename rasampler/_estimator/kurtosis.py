@@ -9,7 +9,7 @@ _GROWTH = 1.5
 
 def first_bound_at(kurtosis: float, log_alpha: float) -> int:
     """Return the number of draws from which `sd_bound` is finite."""
-    return math.ceil(min(4 * (kurtosis + 3) * (math.log(2) - log_alpha), 2.0**63))
+    return math.ceil(min(4 * (kurtosis + 1) * (math.log(2) - log_alpha), 2.0**63))
 
 
 def sd_bound(n: int, squares: float, kurtosis: float, log_alpha: float) -> float:
@@ -24,5 +24,5 @@ def sd_bound(n: int, squares: float, kurtosis: float, log_alpha: float) -> float
 
 def sd_bound_from(start: int, n: int, squares: float, kurtosis: float, log_alpha: float) -> float:
     """Bound σ for every n >= start at once, except with probability α."""
-    shortfall = math.sqrt((kurtosis + 3) * -log_alpha / (start // 2)) if start >= 2 else 1.0
+    shortfall = math.sqrt((kurtosis + 1) * -log_alpha / (start // 2)) if start >= 2 else 1.0
     return math.sqrt(squares / (n - 1) / (1 - shortfall)) if shortfall < 1 else math.inf

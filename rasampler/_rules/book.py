@@ -103,7 +103,8 @@ class Book:
         if not self.may_end():
             return False
         rounds = self.rounds
-        if self.goal.threshold is not None or len(rounds.tables) % _ROUNDS_TO_A_LOOK == 0:
+        overdue = rounds.whole.count > self.expected and len(rounds.tables) % _ROUNDS_TO_A_LOOK == 0
+        if overdue or self.goal.threshold is not None:
             return True
         grid = rounds.tolerance.grid(rounds.whole.mean, rounds.whole.mean)
         return grid is None or self.pairs_on(grid).are_settled(grid)

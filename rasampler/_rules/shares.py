@@ -24,7 +24,7 @@ class Shares:
 def shares_of(goal: Goal) -> Shares:
     plain, early = 0.06, 0.03 if goal.threshold is None else 0.33
     fallback = FALLBACK_SHARE if goal.c is not None and goal.eps else 0.0
-    kurtosis = 0.0 if goal.kurtosis is None else 0.1
+    kurtosis = 0.0 if goal.kurtosis is None else 0.05
     return Shares(1 - plain - early - fallback - kurtosis, plain, early, fallback, kurtosis)
 
 
