@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import contextlib
 import json
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -87,4 +88,5 @@ def _naming(column: str | None, columns: Sequence[str | None]) -> Iterator[None]
     try:
         yield
     except (ValueError, TypeError) as error:
-        raise ValueError(f"{_label(column, columns)}{error}") from None
+        text = re.sub(r"\Avalues\[(\d+)\]", lambda found: f"Number {int(found[1]) + 1:,} of the draws", str(error))
+        raise ValueError(f"{_label(column, columns)}{text}") from None

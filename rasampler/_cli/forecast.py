@@ -33,6 +33,9 @@ def simulated_draws(goal: Goal, moments: Moments) -> int | None:
         return None
     if moments.log_unit is not None:
         goal = _in_units_of(goal, moments.log_unit)
+    if goal.method != "bernoulli" and (normal_floor(goal, moments) or 0) > _MOST_DRAWS:
+        # The trial run is too short to learn the mean, on which a relative tolerance depends.
+        goal = replace(goal, eps=0.0, atol=max(goal.atol, goal.eps * abs(moments.mean)))
     law, counts, left = _stand_in(goal, moments), [], _MOST_DRAWS
     for seed in range(_RUNS):
         rng, rule = np.random.default_rng(seed), rule_for(goal, functools.partial(side_stream, seed))

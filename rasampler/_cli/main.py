@@ -57,6 +57,8 @@ def _parsed(words: list[str]) -> argparse.Namespace:
         parser.error(
             f"unrecognized arguments: {' '.join(unknown)}" + (". Put -- before a program" if has_program else "")
         )
+    if "atol" in arguments and arguments.eps is None and arguments.atol is None:
+        parser.error("a tolerance is required: --eps for a relative error, --atol for an absolute one, or both")
     arguments.program = words[cut + 1 :]
     return arguments
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import math
 import warnings
 from dataclasses import dataclass
@@ -13,7 +14,6 @@ from .per_output import Key
 MOST_DRAWS = 10**6
 # The pilot ends once it has so many draws and they took so many seconds.
 _ENOUGH = ((1000, 0.3), (100, 2.0), (20, 10.0))
-_ENOUGH_FOR_TIMING = ((2, 0.3), (1, 10.0))  # the first call may have paid for imports or compiling
 _DELTA = 0.05
 
 
@@ -26,9 +26,11 @@ class Moments:
     log_unit: float | None = None
 
 
-def pilot(sampler: Any, options: dict[str, Any], *, timing_draws: int | None) -> dict[Key | None, Result]:
-    """Return each output's result, or one under None. With `timing_draws`, only the speed is wanted of them."""
-    size, most, enough = 1, timing_draws or MOST_DRAWS, _ENOUGH_FOR_TIMING if timing_draws else _ENOUGH
+def pilot(sampler: Any, options: dict[str, Any], *, timing_only: bool) -> dict[Key | None, Result]:
+    """Return each output's result, or one under None. Timing alone takes fewer draws."""
+    importlib.import_module("scipy.special")  # now, or clt would import it on the sampler's time
+    # The first call may have paid for imports or compiling, so it never counts unless it was very slow.
+    size, enough = 1, ((2, 0.3), (1, 10.0)) if timing_only else _ENOUGH
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", GuaranteeWarning)
         while True:
@@ -36,9 +38,11 @@ def pilot(sampler: Any, options: dict[str, Any], *, timing_draws: int | None) ->
             trial: Any = approximate(sampler, 1e-15, _DELTA, method="clt", max_draws=size, n_jobs=1, **options)
             results: dict[Key | None, Result] = dict(trial) if isinstance(trial, Results) else {None: trial}
             seconds = max(result.elapsed for result in results.values())
-            if size >= most or any(size >= draws and seconds > least for draws, least in enough):
+            if size >= MOST_DRAWS or any(size >= draws and seconds > least for draws, least in enough):
                 return results
-            size = min(most, *(draws for draws, _ in enough if draws > size), 4 * size if size > 1 else most, most)
+            # Each trial starts afresh, so aim to make the next one the last.
+            aims = (max(draws, math.ceil(1.3 * least * size / max(seconds, 1e-6))) for draws, least in enough)
+            size = min(MOST_DRAWS, max(min(aims), 2 * size), 100 * size if size > 1 else 2)
 
 
 def moments_of(result: Result, *, log: bool) -> Moments | None:

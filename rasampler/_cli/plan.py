@@ -94,10 +94,7 @@ def _trials(
 ) -> dict[Key | None, Result]:
     options = {"log": arguments.log, "seed": arguments.seed, "batch_size": arguments.batch_size}
     options |= {"outputs": keys} if keys else {}
-    most = None
-    if all(map(_is_settled_by_c, goals.values())):
-        most = max(max(required_draws(goal.eps, goal.delta, goal.c or 0) for goal in goals.values()) // 20, 1)
-    return pilot(sampler, options, timing_draws=most)
+    return pilot(sampler, options, timing_only=all(map(_is_settled_by_c, goals.values())))
 
 
 def _with_c(goal: Goal, c: float) -> Plan:
