@@ -20,6 +20,9 @@ _MINUS_INFINITY = {"-inf", "-infinity"}
 # Such as #DIV/0! and #N/A, in any language, and the #### of a narrow column.
 SPREADSHEET_ERROR = r"#(?:(?:[^\sa-z=:#!]{2,20}[!?]|\w/\w|NV)(?![^\s,;|])|#{2,11} *(?![^\t,;|]))"
 _NO_VALUE = re.compile(rf"(?i:[-+]?(nan|inf|infinity)|n/?a|null|none|missing|error)|-+|\?|\*+|{SPREADSHEET_ERROR}")
+FAILURE = re.compile(
+    r"fail(ed)?|crashed|timeout|timed out|aborted|diverged|killed", re.IGNORECASE
+)  # or a column's name
 _LONGEST_NUMBER = 2000  # a float written out in full has fewer characters
 _OTHER = {",": ".", ".": ","}
 

@@ -50,7 +50,8 @@ class SummaryRows:
         if self.shape.width == 1 or not (marks := self._marks_in(chunk)):
             return
         for line, text in enumerate(chunk.split("\n"), first_line):
-            if marks.search(f"\n{text.lower()}"):
+            # An odd quote shows a part of a row that has a line end in a cell.
+            if marks.search(f"\n{text.lower()}") and text.count('"') % 2 == 0:
                 place = bisect.bisect_left(lines, line)
                 if place < len(lines) and lines[place] == line:
                     self._take(split(text, self.shape.delimiter), draws_before + place, line)

@@ -6,9 +6,9 @@ import dataclasses
 import re
 from dataclasses import dataclass
 
-from .cells import is_meant_as_data
+from .cells import FAILURE, is_meant_as_data
 from .delimiters import delimiter_of
-from .lines import ANY_COMMENT, SPACES, filled_width
+from .lines import ANY_COMMENT, SPACES, filled_width, with_rows_joined
 from .table_start import Row, Start, start_of
 from .text import BadLine, plain, quoted
 
@@ -30,7 +30,7 @@ class Shape:
 
 
 def shape_of(lines: list[str], wanted: str | None, decimal: str | None) -> Shape:
-    wanted = wanted and plain(wanted)
+    lines, wanted = with_rows_joined(lines), wanted and plain(wanted)
     delimiter = delimiter_of(lines, wanted, decimal)
     start = start_of(lines, delimiter)
     first, header = start.first, start.header
@@ -41,7 +41,7 @@ def shape_of(lines: list[str], wanted: str | None, decimal: str | None) -> Shape
         len(start.usual) if delimiter == SPACES else max(len(body[0]), len(start.usual), _filled(names, lines, start))
     )
     # In a table that is framed by bars, the cells outside the frame are no columns.
-    frame = int(delimiter == "|" and not any(row[0] for row in body if row))
+    frame = int(delimiter == "|" and not any(row[0] or row[-1] for row in [names, *body] if len(row) > 1))
 
     if wanted is not None and (found := _named(start, names, wanted, width)) is not None:
         header, names, column = found
@@ -60,8 +60,19 @@ def shape_of(lines: list[str], wanted: str | None, decimal: str | None) -> Shape
         column = _unnamed(body, names, wanted, width, frame, first, header)
         width = width if wanted is not None else column + 1
         first = _with_a_broken_first_draw(lines, start, delimiter, column, width)
+    if (earlier := start.earlier_table) is not None and earlier < first:
+        # Only a name that the upper table lacks says which of the two is meant.
+        if wanted is None or _position(wanted, width) or any(wanted in row for row in start.rows[:earlier]):
+            raise BadLine(
+                earlier + 1,
+                f"these rows of numbers stand above another table, from line {first + 1} on. Keep one table, or give "
+                f"--column a name that only the lower one has.",
+            )
     # One word alone could as well be what a failed run wrote, as in `timeout`.
-    header_line = lines[header].strip() if header is not None and len(set(filter(None, names))) > 1 else None
+    can_recur = header is not None and header < first and len(set(filter(None, names))) > 1
+    header_line = lines[header or 0].strip() if can_recur else None
+    if width == 1 and header is not None and not any(line.strip() for line in lines[header + 1 : first]):
+        first = min(first, header + 1) if not start.comment.match(lines[header]) else first  # it may be an empty cell
     name = names[column] if column < len(names) else None
     return Shape(delimiter, start.comment, first, column, width, len(start.usual), start.counters, name, header_line)
 
@@ -163,6 +174,7 @@ def _with_a_broken_first_draw(lines: list[str], start: Start, delimiter: str | N
         return start.first
     upper, lower = rows[above[-2]], rows[above[-1]]
     is_header = len(upper) >= width > 1 and all(upper[:width]) and not any(map(is_meant_as_data, upper))
-    is_number = len(lower) <= width and re.search(r"\d[.,]\d", "".join(lower[column : column + 1]))
-    is_setting = delimiter == SPACES or re.search(r"[=:]", lines[above[-1]])
-    return above[-1] if not is_setting and (is_header or is_number) else start.first
+    cell = "".join(lower[column : column + 1])
+    is_draw = len(lower) <= width and (re.search(r"\d[.,]\d", cell) or FAILURE.fullmatch(cell))
+    is_setting = re.search(r"[=:]", lines[above[-1]])
+    return above[-1] if not is_setting and (is_draw or (is_header and delimiter != SPACES)) else start.first

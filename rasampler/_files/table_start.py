@@ -7,12 +7,13 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from .cells import is_meant_as_data
+from .cells import FAILURE, is_meant_as_data
 from .lines import ANY_COMMENT, SPACES, SURE_COMMENT, filled_width, split
 
 Row = list[str]
 Pattern = tuple[bool, ...]  # which cells of a row are numbers, up to the last that is filled
 _LEADING_COLUMNS = 5  # where a run's number is looked for
+_ROWS_TO_TRUST = 10  # fewer can count upwards by chance, unless every step is the same
 _RULE = re.compile(r"[-=+|:,;\s]*[-=]{3}[-=+|:,;\s]*")  # the line under a header
 
 
@@ -25,6 +26,7 @@ class Start:
     usual: Pattern
     counters: frozenset[int]  # the columns that count upwards, as run numbers and times do
     counts_from_the_first: bool  # so no draw is missing above `first`
+    earlier_table: int | None  # the first of several rows of numbers in the preamble
 
 
 def start_of(lines: list[str], delimiter: str | None) -> Start:
@@ -40,11 +42,11 @@ def start_of(lines: list[str], delimiter: str | None) -> Start:
             cells[number] = split(lines[number][mark.end() :], delimiter) if mark else []
     usual = _usual(patterns)
     if not usual:
-        return Start(cells, comment, _filled_above(cells, len(lines)), len(lines), (True,), frozenset(), False)
+        return Start(cells, comment, _filled_above(cells, len(lines)), len(lines), (True,), frozenset(), False, None)
 
     like_usual = [number for number, pattern in enumerate(patterns) if pattern == usual]
     headers = [number for number, pattern in enumerate(patterns) if _fits_as_header(cells[number], pattern, usual)]
-    if _is_a_row_of_settings(like_usual, headers, cells):
+    if all(usual) and _is_a_row_of_settings(like_usual, headers, cells):
         del like_usual[0]
     counters = frozenset(
         place
@@ -52,24 +54,30 @@ def start_of(lines: list[str], delimiter: str | None) -> Start:
         if is_number and len(usual) > 1 and _counts_upwards([cells[number][place] for number in like_usual])
     )
     above = [number for number in headers if number < like_usual[0]]
+    above = [number for number in above if cells[number] == cells[above[-1]]][:1]  # joined files repeat it
+    begins_with_numbers = 0 in counters or all(pattern[0] for pattern in patterns[like_usual[0] :] if pattern)
     first = next(
         number
         for number in range(above[-1] + 1 if above else 0, len(lines))
         if any(patterns[number])
-        and (above or not _is_preamble(cells[number], patterns[number], usual, delimiter, 0 in counters))
+        and (above or not _is_preamble(cells[number], patterns[number], usual, delimiter, begins_with_numbers))
     )
     header = above[-1] if above else _filled_above(cells, first)
     if _is_numbered_header(cells[first], cells[first + 1 :]):
         header, first = first, first + 1
-    from_the_first = any(re.fullmatch(r"0*[01]|0\.0*", "".join(cells[first][p : p + 1])) for p in counters)
-    return Start(cells, comment, header, first, usual, counters, from_the_first)
+    # A row of units may have dashes for none. It is no draw if the count begins below it.
+    below = first + (first + 1 < len(lines) and all(cell == "-" for cell in cells[first] if is_meant_as_data(cell)))
+    from_the_first = 0 in counters and bool(re.fullmatch(r"0*[01]|0\.0*", "".join(cells[below][:1])))
+    first = below if from_the_first else first
+    earlier = next((n for n in range(first - 1) if patterns[n][:1] == (True,) and patterns[n] == patterns[n + 1]), None)
+    return Start(cells, comment, header, first, usual, counters, from_the_first, earlier)
 
 
 def _usual(patterns: list[Pattern]) -> Pattern:
     with_numbers = [pattern for pattern in patterns if any(pattern)]
-    lower_half = Counter(with_numbers[len(with_numbers) // 2 :])
-    overall = Counter(with_numbers)
-    return max(lower_half, key=lambda pattern: (lower_half[pattern], overall[pattern]), default=())
+    # Of those that tie, the last is taken.
+    lower_half = Counter(reversed(with_numbers[len(with_numbers) // 2 :]))
+    return max(lower_half, key=lower_half.__getitem__, default=())
 
 
 def _fits_as_header(row: Row, pattern: Pattern, usual: Pattern) -> bool:
@@ -87,13 +95,14 @@ def _is_a_row_of_settings(like_usual: list[int], headers: list[int], cells: list
     return len(own) > 1 and bool(between) and len(between[-1]) > 1 and own.isdisjoint(between[-1])
 
 
-def _is_preamble(row: Row, pattern: Pattern, usual: Pattern, delimiter: str | None, is_counted: bool) -> bool:
+def _is_preamble(row: Row, pattern: Pattern, usual: Pattern, delimiter: str | None, begins_with_numbers: bool) -> bool:
     """Tell a line such as `seed 12345` from a broken first row, in a table with no header."""
     if pattern == usual:
         return False
     if delimiter == SPACES and len(pattern) != len(usual):
         return not all(pattern)
-    return bool(row[0]) and not pattern[0] and (is_counted or (usual[0] and len(pattern) != len(usual)))
+    is_label = bool(row[0]) and not pattern[0] and not FAILURE.fullmatch(row[0])
+    return is_label and (begins_with_numbers or (usual[0] and len(pattern) != len(usual)))
 
 
 def _counts_upwards(column: list[str]) -> bool:
@@ -102,6 +111,8 @@ def _counts_upwards(column: list[str]) -> bool:
     if not steps or len(numbers) < len(column):
         return False
     step, times = Counter(f"{step:.3g}" for step in steps).most_common(1)[0]
+    if len(steps) < _ROWS_TO_TRUST:
+        return float(step) > 0 and times == len(steps) > 1
     # Parallel runs finish out of order, but their numbers are still all different, and leave few gaps.
     is_shuffled = len(set(numbers)) == len(numbers) >= (max(numbers) - min(numbers)) / 2
     return (float(step) > 0 and 2 * times > len(steps)) or (is_shuffled and all(map(str.isdecimal, column)))

@@ -104,7 +104,7 @@ def read_table(
         notes.append(f"The draws were read from line {reader.first_line} on{f', under {names}' if names else ''}.")
     if reader.headers:
         notes.append(f"Lines that repeat the header were passed over: {reader.headers:,}.")
-    if (gaps := reader.last_line - reader.first_line + 1 - len(reader.column) - reader.headers) > 0:
+    if (gaps := reader.last_line - skipped - len(reader.column) - reader.headers) > 0:
         notes.append(f"Lines among the draws that are empty or comments were passed over: {gaps:,}.")
     arrays = [reader.column.values() for reader in readers]
     for reader, draws in zip(readers, arrays, strict=True):

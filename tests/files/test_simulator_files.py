@@ -61,6 +61,9 @@ PREAMBLES = {
     "Markdown": ("| run | loss |\n|---|---:|\n" + rows("| {i} | {x} |", start=5), 2),
     "borders": ("+----+----+\n| run | loss |\n+====+====+\n" + rows("| {i} | {x} |") + "+----+----+\n", 2),
     "joined files": ("run,loss\n1,1.5\n2,0.25\nrun,loss\n1,7\n2,3\n", 2),
+    "joined files, unalike": ("run,loss,remark\n1,1.5,\nrun,loss,remark\n2,0.25,a\n3,7,b\n4,3,c\n", 2),
+    "line ends in cells": ("run,remark,loss\n" + rows('{i},"two\nlines",{x}'), 3),
+    "units, and a dash for none": ("run,loss\n-,kg\n" + rows("{i},{x}"), 2),
     "thousands of comments": ("# a setting, 2\n" * 3000 + TABLE, 2),
 }
 OTHERS = {
@@ -70,6 +73,8 @@ OTHERS = {
     "a setting that holds the column's number": ("seed,1\n" + rows("{x},{i},9"), "1"),
     "a comment with no space": ("#seed=12345\n" + rows("{x}"), None),
     "MATLAB's comments": ("% 2 runs\n%1\n" + rows("{x}"), None),
+    "bars, and an empty first column": ("a|loss|c\n" + rows("|{x}|{i}"), "2"),
+    "a setting, and no run numbers": ("seed 2\n" + rows("{x} {x}"), "2"),
     "a fence": ("```\n" + rows("{x}") + "```", None),
     "labels that begin like comments": (rows("#{i},{x}"), "2"),
     "some labels that do": ("@ann,1.5\nbob,0.25\n%cy,7\ndee,3\n", "2"),
@@ -116,9 +121,11 @@ def test_several_columns_in_one_pass():
         ("run,loss\n7,#DIV/0!\n" + rows("{i},{x}", start=8), "line 2: '#DIV/0!'"),
         ("run,loss\nerror,timeout\n" + rows("{i},{x}", start=8), "line 2: 'timeout'"),
         (TABLE + "stopped,timeout\n" + rows("{i},{x}", start=6) * 3, "line 6: "),
+        ("run,loss\n1,2\n2,3\nrun,loss,gain\n" + rows("{i},{x},2"), "line 2: .* above another table, from line 5"),
+        ("site,loss\nb,failed\n" + rows("a,{x}"), "line 2: 'failed'"),
         ("1 1.5\n2 0.25\n&\n1 7\n2 3\n", "line 3: this row has 1 cell"),
     ],
-    ids=range(17),
+    ids=range(19),
 )
 def test_a_row_that_is_no_draw_is_named(content, message):
     for column in ("2", "loss")[: 1 + ("loss" in content)]:
@@ -130,6 +137,12 @@ def test_a_row_that_is_no_draw_is_named(content, message):
 def test_a_spreadsheets_error_is_no_comment(cell):
     with pytest.raises(ValueError, match=f"line 1: '{cell}'"):
         read(f"{cell}\n" + rows("{x}"))
+
+
+def test_a_failed_first_run_is_no_header():
+    with pytest.raises(ValueError, match="line 2: 'failed'"):
+        read("loss\nfailed\n" + rows("{x}"))
+    assert read("failed\n0\n1\n")[0] == [0, 1]
 
 
 @pytest.mark.parametrize("law", ["exponential", "coin", "rare", "narrow", "constant"])
@@ -148,6 +161,7 @@ def test_categories_named_like_statistics_are_draws(law):
 
 
 def test_what_may_be_no_draw_gets_a_note():
+    assert "empty or comments were passed over: 1." in read("loss\n\n" + rows("{x}"))[1][1]
     assert "'Total' on line 5 were counted" in read((rows("a,{x}") + "Total,99\n") * 9, "2")[1][0]
     assert (
         "fewer cells than the rest were counted as draws: 1, from line 5" in read(rows("{x},1,2") + "4.5,1", "1")[1][0]
