@@ -1,16 +1,18 @@
-"""`rasampler dnf` as a whole process at eps = 0.1 and delta = 0.05, against pepin and at scale."""
+"""`rasampler dnf` as a whole process at eps = 0.1 and delta = 0.05, against pepin by CPU time, and at scale."""
 
 import functools
 import json
 import math
+import os
 import re
+import statistics
 import tempfile
 from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
 
-from .measure import execute, header, median_seconds_and_peak, medians, python, row
+from .measure import execute, header, median_seconds_and_peak, python, row
 
 _MODES = {"dense": "0", "sparse": "1", "hash": "2"}
 
@@ -39,6 +41,19 @@ def _write(path, n_vars, terms):
     return ["-m", "rasampler", "dnf", str(path), "--eps", "0.1", "--delta", "0.05", "--seed", "1", "--json"]
 
 
+def _median_cpu_seconds(repeats, *functions):
+    """Return the CPU time of the processes that each function runs, which other load on the machine changes little."""
+
+    def cpu_seconds(function):
+        before = os.times()
+        function()
+        after = os.times()
+        return after.children_user + after.children_system - before.children_user - before.children_system
+
+    rounds = [[cpu_seconds(function) for function in functions] for _ in range(repeats)]
+    return [statistics.median(times) for times in zip(*rounds, strict=True)]
+
+
 def _against_pepin(path, options):
     header("Terms", "Draws", "rasampler", *(f"pepin {mode}" for mode in _MODES), "Faster by", "Our count / pepin's")
     formulas = {f"random, of width {width}": random_terms(15_000, 11_250, width) for width in (3, 8, 13, 34)}
@@ -53,7 +68,7 @@ def _against_pepin(path, options):
             )
             for mode in (_MODES.values() if options.pepin else ())
         ]
-        ours, *theirs = medians(options.repeats, functools.partial(python, *command), *pepin)
+        ours, *theirs = _median_cpu_seconds(options.repeats, functools.partial(python, *command), *pepin)
         comparison = ["not run"] * 5
         if theirs:
             count = Decimal(re.search(r"Low-precision approx num points: (\S+)", pepin[-1]())[1])

@@ -60,14 +60,7 @@ def shape_of(lines: list[str], wanted: str | None, decimal: str | None) -> Shape
         column = _unnamed(body, names, wanted, width, frame, first, header)
         width = width if wanted is not None else column + 1
         first = _with_a_broken_first_draw(lines, start, delimiter, column, width)
-    if (earlier := start.earlier_table) is not None and earlier < first:
-        # Only a name that the upper table lacks says which of the two is meant.
-        if wanted is None or _position(wanted, width) or any(wanted in row for row in start.rows[:earlier]):
-            raise BadLine(
-                earlier + 1,
-                f"these rows of numbers stand above another table, from line {first + 1} on. Keep one table, or give "
-                f"--column a name that only the lower one has.",
-            )
+    _refuse_an_earlier_table(start, first, None if wanted and _position(wanted, width) else wanted)
     # One word alone could as well be what a failed run wrote, as in `timeout`.
     can_recur = header is not None and header < first and len(set(filter(None, names))) > 1
     header_line = lines[header or 0].strip() if can_recur else None
@@ -75,6 +68,17 @@ def shape_of(lines: list[str], wanted: str | None, decimal: str | None) -> Shape
         first = min(first, header + 1) if not start.comment.match(lines[header]) else first  # it may be an empty cell
     name = names[column] if column < len(names) else None
     return Shape(delimiter, start.comment, first, column, width, len(start.usual), start.counters, name, header_line)
+
+
+def _refuse_an_earlier_table(start: Start, first: int, name: str | None) -> None:
+    """Only a name that the upper table lacks says which of the two is meant."""
+    earlier = start.earlier_table
+    if earlier is not None and earlier < first and (name is None or any(name in row for row in start.rows[:earlier])):
+        raise BadLine(
+            earlier + 1,
+            f"these rows of numbers stand above another table, from line {first + 1} on. Keep one table, or give "
+            f"--column a name that only the lower one has.",
+        )
 
 
 def _filled(names: Row, lines: list[str], start: Start) -> int:

@@ -101,8 +101,11 @@ def _is_preamble(row: Row, pattern: Pattern, usual: Pattern, delimiter: str | No
         return False
     if delimiter == SPACES and len(pattern) != len(usual):
         return not all(pattern)
-    is_label = bool(row[0]) and not pattern[0] and not FAILURE.fullmatch(row[0])
-    return is_label and (begins_with_numbers or (usual[0] and len(pattern) != len(usual)))
+    if not row[0] or pattern[0] or FAILURE.fullmatch(row[0]):
+        return False
+    if len(pattern) != len(usual):
+        return usual[0]
+    return begins_with_numbers and bool(re.search(r"[^\W\d]{3}", row[0]))  # a word, and no id such as a7f
 
 
 def _counts_upwards(column: list[str]) -> bool:

@@ -18,13 +18,15 @@ _PILOT = 256
 _COST_OF_RANGE = 0.05  # in draws, a unit of upper/mean costs about eps/2 of what a unit of c² does
 _FEW_TERMS = 8  # the bound is at most this many times the mean
 _FIRST_LOOK = 64
+_MOST_LITERALS_TO_SEARCH = 2**23  # the search holds about ten integers for each
 _COST_WORTH_A_SEARCH = 1.0  # random formulas cost 0.4 at most, and have no useful cover
 
 
 def cheapest_sampler(terms: Terms, log_scale: float, checkpoint: Any) -> Sampler | CoverSampler:
     simple = _simple_sampler(terms, log_scale)
-    is_cheap = len(terms) < _FEW_TERMS or _cost(simple, _FIRST_LOOK) < _COST_WORTH_A_SEARCH
-    if is_cheap or _was_begun_with_no_cover(checkpoint):
+    if len(terms) < _FEW_TERMS or len(terms.literals) > _MOST_LITERALS_TO_SEARCH:
+        return simple
+    if _cost(simple, _FIRST_LOOK) < _COST_WORTH_A_SEARCH or _was_begun_with_no_cover(checkpoint):
         return simple
     cubes = cover_of(terms)
     if len(cubes) == len(terms) or not cubes.lengths.all():
