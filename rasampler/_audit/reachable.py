@@ -19,7 +19,7 @@ _DEEPEST = 12
 _ATOMS = (int, float, complex, str, bytes, type(None))
 _LIBRARIES = sys.stdlib_module_names | {
     *("numpy", "scipy", "pandas", "matplotlib", "joblib", "dask", "distributed", "tqdm", "numba"),
-    *("torch", "jax", "sklearn", "pytest", "_pytest", "IPython", "ipykernel", "rasampler"),
+    *("torch", "jax", "sklearn", "pytest", "_pytest", "IPython", "ipykernel", "mpmath", "rasampler"),
 }
 _OPAQUE = {"logging", "threading", "multiprocessing", "concurrent", "unittest", "matplotlib", "_pytest", "tqdm"}
 

@@ -37,5 +37,10 @@ def loky_processes(executor: LokyExecutor) -> list[Any]:
     return list(executor._processes.values())
 
 
+def loky_call_pipe(executor: LokyExecutor) -> Any:
+    """Return this process's copy of the end from which workers read their calls."""
+    return executor._call_queue._reader
+
+
 def multiprocessing_processes(backend: Any) -> list[Any]:
     return list(backend._pool._pool)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import multiprocessing
 import os
 import sys
@@ -33,6 +34,7 @@ class ProcessSetup:
         for name in os.environ.keys() - self.environment.keys():
             del os.environ[name]
         os.environ.update({name: text for name, text in self.environment.items() if os.environ.get(name) != text})
+        gc.freeze()  # going over NumPy's and joblib's objects would be most of the time that an exit takes
         if self.initializer is not None:
             self.initializer(*self.initargs)
 

@@ -13,7 +13,7 @@ from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Future, wait
 from typing import Any
 
-from .joblib_private import LokyExecutor, as_batch, loky_processes
+from .joblib_private import LokyExecutor, as_batch, loky_call_pipe, loky_processes
 from .local_process import ProcessSetup
 from .pool import Pool
 from .thread_limits import thread_limits_for
@@ -57,7 +57,7 @@ class LokyPool(Pool):
         return LokyExecutor(self.n_jobs, initializer=self._setup, env=self.limits.environment)
 
     def _stop(self, *, kill: bool) -> None:
-        processes = loky_processes(self._executor)
+        processes, pipe = loky_processes(self._executor), loky_call_pipe(self._executor)
         stopper = threading.Thread(target=functools.partial(self._executor.shutdown, kill_workers=kill), daemon=True)
         stopper.start()
         stopper.join(_EXIT_SECONDS)
@@ -66,6 +66,8 @@ class LokyPool(Pool):
             for process in processes:
                 process.terminate()
             stopper.join(_EXIT_SECONDS)
+        # Otherwise loky's thread would wait for ever to write the calls that killed workers left unread.
+        pipe.close()
 
 
 def _only_result(batch: Callable[[], list[Any]]) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import hashlib
 import mmap
 import platform
@@ -31,13 +32,19 @@ class _MappedFile:
         if self.machine != platform.node():
             raise FileDiffers(self.name)
         try:
-            # What a worker writes stays its own, as it would in a copy.
-            mapped = np.memmap(self.name, np.uint8, "c" if self.writeable else "r", self.offset, (self.size,))
+            mapped = self._map()
         except (OSError, ValueError) as error:
             raise FileDiffers(self.name) from error
         if _digest(mapped) != self.digest:
             raise FileDiffers(self.name)
         return mapped
+
+    def _map(self) -> np.memmap[Any, Any]:
+        # What a worker writes stays its own, as it would in a copy. Linux refuses that for a file beyond its memory.
+        if self.writeable:
+            with contextlib.suppress(OSError):
+                return np.memmap(self.name, np.uint8, "c", self.offset, (self.size,))
+        return np.memmap(self.name, np.uint8, "r", self.offset, (self.size,))
 
 
 def reduce_mapped(array: np.ndarray[Any, Any]) -> Any:

@@ -13,6 +13,7 @@ from .backend_pool import BackendPool
 from .joblib_private import backend_arguments, multiprocessing_processes
 from .local_process import ProcessSetup
 from .pool import WorkerDied
+from .thread_limits import thread_limits_for
 
 
 class MultiprocessingPool(BackendPool):
@@ -21,6 +22,7 @@ class MultiprocessingPool(BackendPool):
     def __init__(self, backend: Any, n_jobs: int) -> None:
         super().__init__(backend, n_jobs)
         self._options = getattr(backend, "backend_kwargs", {})
+        self.limits = thread_limits_for(n_jobs)
         self._processes: set[Any] = set()
 
     def poll(self) -> None:
@@ -35,7 +37,8 @@ class MultiprocessingPool(BackendPool):
     def _parallel(self) -> joblib.Parallel:
         parallel = super()._parallel()
         arguments = backend_arguments(parallel)
-        arguments.update(initializer=ProcessSetup.now({}, self._options), initargs=())
+        setup = ProcessSetup.now(self.limits.environment, self._options)
+        arguments.update(initializer=_set_up, initargs=(setup, self.limits.count))
         # A fork server outlives the call, and would hand on the modules and environment that it began with.
         if arguments["context"].get_start_method() == "forkserver":
             arguments["context"] = multiprocessing.get_context("spawn")
@@ -55,3 +58,12 @@ class MultiprocessingPool(BackendPool):
             stopper.join(1.0)
             for process in self._processes:
                 process.kill()
+
+
+def _set_up(setup: ProcessSetup, blas_threads: int | None) -> None:
+    import threadpoolctl
+
+    # NumPy was loaded before the process got its environment.
+    if blas_threads is not None:
+        threadpoolctl.threadpool_limits(blas_threads, "blas")
+    setup()

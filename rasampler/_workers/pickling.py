@@ -53,12 +53,13 @@ class Header:
 
 def pickled(source: Source, reachable: Reachable, settings: CallerSettings, options: PickleOptions) -> bytes:
     """Return two pickles in a row: a Header, and the source."""
-    contents = {name: entry for name, entry in module_contents(reachable).items() if _is_users(entry[0])}
+    contents = module_contents(reachable)
+    modules = _users_modules({module for module, _ in contents.values()})
     checked = options.check_modules and not options.modules_by_value
-    expected = {name: text for name, (_, text) in contents.items() if checked}
+    expected = {name: text for name, (module, text) in contents.items() if checked and module in modules}
     buffer = io.BytesIO()
     pickle.dump(Header(settings, expected, sys.version), buffer)
-    with _by_value({module for module, _ in contents.values() if options.modules_by_value}):
+    with _by_value(modules if options.modules_by_value else ()):
         _Pickler(buffer, options.copy_mapped_files).dump(source)
     return buffer.getvalue()
 
@@ -68,6 +69,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         super().__init__(file)
         self._copy_mapped_files = copy_mapped_files
         self._generators = {id(_global_generator(name)): name for name in ("numpy.random", "random")}
+        self._mpmath = _mpmath_names()
 
     def reducer_override(self, value: Any) -> Any:
         kind = type(value)
@@ -79,13 +81,15 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         if kind is _CACHED_FUNCTION and not _can_be_imported(value):
             attributes = {name: inner for name, inner in vars(value).items() if name != "cache_parameters"}
             return _cached, (value.__wrapped__, value.cache_parameters()), attributes
+        if kind is types.CodeType:  # cloudpickle 3.1.3 drops the file's name, which tracebacks and warnings need
+            return _code, (self.dispatch_table[kind](value)[1], value.co_filename)
         if kind is functools.cached_property:  # it holds a lock before Python 3.12
             return kind, (value.func,), {"attrname": value.attrname}
-        if issubclass(kind, types.ModuleType) and id(sys.modules.get(value.__name__)) == id(value):
-            if value.__name__ == "mpmath":
-                return _mpmath, (value.mp.prec,)
-            if kind is not types.ModuleType:
-                return importlib.import_module, (value.__name__,)
+        if id(value) in self._mpmath:
+            return _from_mpmath, (self._mpmath[id(value)], _mpmath_precisions())
+        # Cloudpickle knows only plain modules.
+        if kind is not types.ModuleType and issubclass(kind, types.ModuleType) and value.__name__ in sys.modules:
+            return importlib.import_module, (value.__name__,)
         return super().reducer_override(value)
 
 
@@ -93,14 +97,34 @@ def _global_generator(module: str) -> Any:
     return importlib.import_module(module).random.__self__
 
 
+def _code(arguments: tuple[Any, ...], file: str) -> types.CodeType:
+    return types.CodeType(*arguments).replace(co_filename=file)
+
+
 def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
     return functools.lru_cache(**parameters)(function)
 
 
-def _mpmath(precision: int) -> types.ModuleType:
+def _mpmath_names() -> dict[int, str | None]:
+    """Name mpmath's objects by id. Its functions and constants all hold a context, which cannot be pickled."""
+    if (module := sys.modules.get("mpmath")) is None:
+        return {}
+    names: dict[int, str | None] = {id(module): None}
+    for name, value in vars(module).items():
+        if str(getattr(value, "__module__", "")).startswith("mpmath"):
+            names[id(value)] = name
+    return names
+
+
+def _mpmath_precisions() -> dict[str, int]:
+    return {context: getattr(sys.modules["mpmath"], context).prec for context in ("mp", "iv")}
+
+
+def _from_mpmath(name: str | None, precisions: dict[str, int]) -> Any:
     module = importlib.import_module("mpmath")
-    module.mp.prec = precision
-    return module
+    for context, precision in precisions.items():
+        getattr(module, context).prec = precision
+    return module if name is None else getattr(module, name)
 
 
 def _can_be_imported(function: Any) -> bool:
@@ -114,11 +138,11 @@ def _can_be_imported(function: Any) -> bool:
     return found is function
 
 
-def _is_users(module: str) -> bool:
-    """Tell whether workers import this module, from a place where it is apt to be edited."""
-    file = getattr(sys.modules.get(module), "__file__", None)
+def _users_modules(names: set[str]) -> set[str]:
+    """Keep the modules that workers import from a place where they are apt to be edited."""
     installed = (sysconfig.get_path("purelib"), sysconfig.get_path("platlib"))
-    return module != "__main__" and file is not None and not file.startswith(installed)
+    files = {name: getattr(sys.modules.get(name), "__file__", None) for name in names - {"__main__"}}
+    return {name for name, file in files.items() if file is not None and not file.startswith(installed)}
 
 
 @contextlib.contextmanager
