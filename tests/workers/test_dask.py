@@ -1,8 +1,10 @@
 """A real cluster on loopback."""
 
+import logging
 import os
 import threading
 import time
+import warnings
 
 import joblib
 import pytest
@@ -58,6 +60,42 @@ def test_an_exception_is_chained(on_dask):
 def test_max_time(on_dask):
     result = on_dask(quietly, approximate, lambda rng: time.sleep(0.01) or rng.random(), 1e-3, 0.1, 1, max_time=1)
     assert result.status == "max_time"
+
+
+def test_the_clients_executor(on_dask, cluster):
+    executor = Client.current().get_executor()
+    assert essence(approximate(exponential, 0.1, 0.1, 1, seed=1, executor=executor, n_jobs=2)) == expected(0.1)
+    assert executor.submit(abs, -1).result() == 1
+
+
+def test_workers_keep_their_own_environment(on_dask, monkeypatch):
+    monkeypatch.setenv("SECRET", "1")
+    result = on_dask(approximate, lambda rng: 1 + ("SECRET" in os.environ), 0.5, 0.1, 1, audit=False)
+    assert result.estimate == pytest.approx(1)
+
+
+def test_warnings_and_log_records_come_back_and_filters_go_out(on_dask, caplog):
+    def sampler(rng):
+        warnings.warn("coarse grid", FutureWarning, stacklevel=1)
+        logging.getLogger("model").warning("slow")
+        return rng.random()
+
+    with pytest.warns(FutureWarning, match="coarse grid") as caught:
+        result = on_dask(approximate, sampler, 0.3, 0.1, 1, audit=False)
+    assert len(caught) == 1 and caplog.messages.count("slow") == result.n_draws
+    warnings.simplefilter("error", FutureWarning)
+    with pytest.raises(SamplerError, match="coarse grid"):
+        on_dask(approximate, sampler, 0.3, 0.1, 1, audit=False)
+
+
+def test_runs_inside_tasks_that_fill_the_cluster(on_dask, tmp_path):
+    def inner():
+        append(tmp_path / "started", "x")
+        wait_for(lambda: len(words_in(tmp_path / "started")) == 2)
+        return essence(approximate(exponential, 0.1, 0.1, 1, seed=1, max_time=30))
+
+    with joblib.parallel_config("dask"):
+        assert joblib.Parallel(batch_size=1)(joblib.delayed(inner)() for _ in range(2)) == [expected(0.1)] * 2
 
 
 def test_a_worker_added_mid_run_takes_part(cluster, on_dask, tmp_path):
