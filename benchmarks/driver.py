@@ -1,6 +1,9 @@
 """What the driver costs, against the loop that a user would write."""
 
+import contextlib
+import multiprocessing
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import joblib
@@ -17,7 +20,9 @@ _PRELUDE = "import rasampler; from benchmarks.samplers import *; "
 
 def run(options):
     header("Work", "Baseline", "Ours", "Baseline's", "Figure")
-    for case in (warm, cold, sleeping, scalar, vectorised, billion, bounded, small, heavy, importing, task_per_draw):
+    cases = [busy, cold, second_call, audit, sleeping, scalar, vectorised]
+    cases += [billion, bounded, small, heavy, importing, task_per_draw]
+    for case in cases:
         if options.only in case.__name__:
             case(options.repeats)
 
@@ -27,20 +32,47 @@ def _ratio_row(work, baseline, times, figure="{ratio:.2f} × its time"):
     row(work, baseline, f"{ours:.3g} s", f"{theirs:.3g} s", figure.format(ratio=ours / theirs, speedup=theirs / ours))
 
 
-def warm(repeats):
+@contextlib.contextmanager
+def _warm_workers():
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as executor:
+        exactly(1000, samplers.busy, executor=executor, n_jobs=2)
+        yield {"executor": executor, "n_jobs": 2}
+
+
+def busy(repeats):
     def two_tasks(n=10_000):
         joblib.Parallel(2)(joblib.delayed(samplers.busy_loop)(n // 2) for _ in range(2))
 
     two_tasks(1000)
-    exactly(500, samplers.busy, n_jobs=2)
     times = medians(repeats, lambda: exactly(10_000, samplers.busy, n_jobs=2), two_tasks)
-    _ratio_row("10,000 draws of 2 ms, 2 warm workers", "two equal joblib tasks", times)
+    _ratio_row("10,000 draws of 2 ms, 2 new workers", "two equal tasks on joblib's warm workers", times)
+    with _warm_workers() as warm:
+        times = medians(repeats, lambda: exactly(10_000, samplers.busy, **warm), two_tasks)
+    _ratio_row("the same, 2 warm workers of an executor", "the same", times)
 
 
 def cold(repeats):
     programs = [_PRELUDE + "exactly(10_000, busy)", _PRELUDE + "busy_loop(10_000)"]
     times = medians(repeats, *(lambda program=program: python("-c", program) for program in programs))
     _ratio_row('the same, "auto", in a new process', "a plain loop", times, "{speedup:.2f} × faster")
+
+
+def second_call(repeats):
+    def call(**options):
+        return exactly(1000, samplers.cheap, **options)
+
+    call(n_jobs=2)
+    with _warm_workers() as warm:
+        times = medians(3 * repeats, lambda: call(n_jobs=2), lambda: call(**warm))
+    figure = f"{times[0] - times[1]:.2f} s to start and end them"
+    _ratio_row("a second call of 1,000 scalar draws, 2 new workers", "2 warm workers of an executor", times, figure)
+
+
+def audit(repeats):
+    calls = (lambda on=on: exactly(10_000, samplers.busy, n_jobs=2, audit=on) for on in (True, False))
+    times = medians(repeats, *calls)
+    figure = f"the audit is {1 - times[1] / times[0]:.1%} of the run"
+    _ratio_row("10,000 draws of 2 ms, 2 new workers", "`audit=False`", times, figure)
 
 
 def sleeping(repeats):
@@ -132,7 +164,10 @@ def task_per_draw(repeats):
 
     one_each()
     times = medians(repeats, lambda: exactly(50_000, samplers.cheap, n_jobs=2), one_each)
-    _ratio_row("50,000 scalar draws, 2 warm workers", "one joblib task a draw", times, "{speedup:.0f} × faster")
+    _ratio_row("50,000 scalar draws, 2 new workers", "one joblib task a draw", times, "{speedup:.1f} × faster")
+    with _warm_workers() as warm:
+        times = medians(repeats, lambda: exactly(50_000, samplers.cheap, **warm), one_each)
+    _ratio_row("the same, 2 warm workers of an executor", "the same", times, "{speedup:.0f} × faster")
 
 
 def _one_draw(seed):
