@@ -7,8 +7,9 @@ from typing import Any
 from .._errors import SamplerError
 from .._sampling.forms import form_of
 from .._sampling.global_state import GlobalState, other_threads_may_draw
+from .._sampling.outputs import row_of
 from .._sampling.seeds import Streams, seed_as_int
-from .._sampling.values import as_batch
+from .._sampling.values import BadDraw
 from . import arguments as check
 
 
@@ -18,7 +19,8 @@ def replay(
     """Make draw `index` of the run with this seed again, in this process, and return it unchecked.
 
     An exception from the sampler passes through as it is, so a debugger stops at its source. The earlier
-    draws of the same stream, at most 255 or one batch, are made again too.
+    draws of the same stream, at most 255 or one batch, are made again too. A draw with several outputs is
+    returned whole.
 
     Examples
     --------
@@ -35,15 +37,18 @@ def replay(
     streams = Streams(seed, seed_globals=before is not None)
     start, size = layout.floor(index), layout.size_at(index)
     try:
-        rng = streams.open(start)
+        stream = streams.watched(start, lambda: first)
         for first in [start] if layout.vectorized else range(start, index + 1):
             call_seed = streams.call_seed(layout.call_number(first)) if form.takes("seed") else None
-            returned = form.call(rng=rng, size=size, seed=call_seed)
+            returned = form.call(rng=stream.rng, size=size, seed=call_seed)
+            if stream.lent:
+                stream.after_call()
     finally:
         if before is not None:
             before.restore()
     if not layout.vectorized:
         return returned
-    if not hasattr(returned, "__len__") or getattr(returned, "ndim", 1) == 0 or len(returned) != size:
-        raise SamplerError(f"Draw {start} {as_batch(returned, size)[1]}", seed, start)
-    return list(returned)[index - start]
+    try:
+        return row_of(returned, size, index - start)
+    except BadDraw as bad:
+        raise SamplerError(f"Draw {start} {bad}", seed, start) from None

@@ -66,6 +66,8 @@ def _file_stamp(name: str) -> str:
 
 def _code_digest(function: types.FunctionType) -> str:
     parts: list[Any] = [_describe(function.__defaults__)]
+    if function.__kwdefaults__:  # only then, so that the digests of other functions match those in old checkpoints
+        parts.append(_describe(function.__kwdefaults__))
     for code in code_objects(function.__code__):
         parts += [code.co_code, code.co_names, *(_describe(constant) for constant in code.co_consts)]
     return _digest(repr(parts).encode())

@@ -9,6 +9,7 @@ import json
 import os
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,6 +21,9 @@ FORMAT = 2
 _NAME = "rasampler checkpoint"
 _OPENING = f'{{"format": "{_NAME}"'.encode()
 _REMEDY = "Move it away to start afresh, or give another path."
+_LARGEST_FILE = 2**31  # 1,000 outputs, each with a block of draws pending, take under half of it
+_REPLACE_SECONDS = 5.0
+_FULL = (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC))
 _guard = threading.Lock()
 _held: set[Path] = set()
 
@@ -38,13 +42,13 @@ class CheckpointFile:
                 opening = file.read(4096)
                 if not opening:
                     raise CheckpointError(f"The checkpoint {self.path} is empty. {_REMEDY}")
-                # Another program may have saved it with its keys in any order, or in UTF-16.
-                file.seek(max(file.seek(0, os.SEEK_END) - 4096, 0))
-                ends = (opening + file.read()).replace(b"\0", b"")
-                if _NAME.encode() not in ends and not _OPENING.startswith(opening):
-                    raise CheckpointError(f"{self.path} is not a rasampler checkpoint. {_REMEDY}")
+                size = file.seek(0, os.SEEK_END)
+                file.seek(max(size - 4096, 0))
+                self._check_ends(opening, file.read(), size)
                 file.seek(0)
                 return self._parse(file.read())
+        except MemoryError:
+            raise CheckpointError(f"The checkpoint {self.path} does not fit in the memory that is free.") from None
         except OSError as error:
             raise CheckpointError(f"Cannot read the checkpoint {self.path}: {error.strerror}.") from error
 
@@ -54,7 +58,7 @@ class CheckpointFile:
         run = json.dumps(encode(record), sort_keys=True)
         digest = hashlib.sha256(run.encode()).hexdigest()
         with self._writing(f'{_OPENING.decode()}, "version": {FORMAT}, "sha256": "{digest}", "run": {run}}}\n') as new:
-            os.replace(new, self.path)
+            _replace(new, self.path)
         with contextlib.suppress(OSError):  # not every system can flush a folder
             folder = os.open(self.path.parent, os.O_RDONLY)
             try:
@@ -81,6 +85,19 @@ class CheckpointFile:
             with contextlib.suppress(OSError):
                 new.unlink()
 
+    def _check_ends(self, opening: bytes, ending: bytes, size: int) -> None:
+        """Refuse what can be refused without reading it all."""
+        # Another program may have saved it with its keys in any order, or in UTF-16.
+        if _NAME.encode() not in (opening + ending).replace(b"\0", b"") and not _OPENING.startswith(opening):
+            raise CheckpointError(f"{self.path} is not a rasampler checkpoint. {_REMEDY}")
+        if size > _LARGEST_FILE:
+            raise CheckpointError(
+                f"The checkpoint {self.path} is damaged: it has {size / 2**30:.1f} GB, and none has more than "
+                f"{_LARGEST_FILE >> 30} GB. {_REMEDY}"
+            )
+        if not ending.replace(b"\0", b"").rstrip().endswith(b"}"):
+            raise CheckpointError(f"The checkpoint {self.path} is truncated or damaged (its end is missing). {_REMEDY}")
+
     def _parse(self, content: bytes) -> Record:
         from .codec import decode
         from .format_1 import migrated
@@ -100,8 +117,22 @@ class CheckpointFile:
         return record
 
 
+def _replace(new: Path, path: Path) -> None:
+    """On Windows this fails while a virus scanner, an indexer or a sync client has either file open."""
+    deadline, pause = time.monotonic() + _REPLACE_SECONDS, 0.01
+    while True:
+        try:
+            os.replace(new, path)
+            return
+        except OSError as error:
+            if error.errno in (*_FULL, errno.ENOENT) or time.monotonic() + pause > deadline:
+                raise
+        time.sleep(pause)
+        pause = min(2 * pause, 0.5)
+
+
 def _unwritable(path: Path, error: OSError) -> CheckpointError:
-    if error.errno in (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", None)):
+    if error.errno in _FULL:
         remedy = "The disk or quota is full: free some space and run again. Any earlier save is intact."
     elif error.errno == errno.ENOENT:
         remedy = f"Create the folder {path.parent} first."

@@ -1,37 +1,25 @@
 """How a run is stored, around the states of its rules."""
 
+from .._audit.evidence import Evidence, OutputEvidence, StoredSequence
 from .._sampling.layout import Layout
 from .._sampling.repeats import BatchDigest
 from .._sampling.task import StoredDraw
 from .entry import entry
-from .record import Record, WaitingDraws
+from .record import OutputRecord, Record, WaitingDraws
 
 ENTRIES = [
-    entry(
-        "record",
-        Record,
-        "seed",
-        "layout",
-        "log",
-        "family",
-        "key",
-        "parameters",
-        "surroundings",
-        "prefixes",
-        "witnesses",
-        "marks",
-        "used_rng",
-        "seeded",
-        "unseeded_globals",
-        "unrepeatable",
-        "unfinished",
-        "redrawn",
-        "origins",
-        "ahead",
-        "state",
-    ),
-    entry("stretch", WaitingDraws, "start", "pieces"),
+    entry("record", Record, "seed", "layout", "log", "outputs", "key", "unfinished", "evidence"),
     entry("layout", Layout, "vectorized", "batch_size"),
+    entry("output", OutputRecord, "name", "family", "state", "ahead", "evidence"),
+    entry("stretch", WaitingDraws, "start", "pieces"),
+    entry(
+        "evidence",
+        Evidence,
+        *("parameters", "surroundings", "versions", "used_rng", "seeded", "unseeded_globals", "unrepeatable"),
+        *("redrawn", "origins", "unchecked_workers", "unwatched_streams", "doubts"),
+    ),
+    entry("output evidence", OutputEvidence, "witnesses", "prefixes", "marks", "sequences", "sequences_end"),
     entry("witness", StoredDraw, "index", "value"),
     entry("mark", BatchDigest, "number", "digest", "surprise"),
+    entry("sequence", StoredSequence, "values", "lengths"),
 ]

@@ -10,7 +10,9 @@ import time
 from typing import Any
 
 from .._estimator.draws import Scaled
-from .._report.digits import interval_text, number_text
+from .._report.digits import number_text, point_text
+from .._report.result import warn
+from .conclusion import near_zero_text
 from .run import Run
 
 _DELAY = 1.0
@@ -31,44 +33,58 @@ class Progress:
         self._shown = watched if wanted is None else wanted
         self._began = time.monotonic()
         self._next_count = self._next_interval = self._began + (0 if wanted else _DELAY)
-        self._initial = sum(run.schedule.finished_draws() for run in runs)
+        self._next_look = self._began + _REFRESH
+        self._initial = sum(self._count(run)[0] for run in runs) if self._shown else 0
         self._bar: Any = None
         self._told_of_zeros: set[Run] = set()
+        self._told_of_atol = False
 
     def update(self) -> None:
         now = time.monotonic()
-        if now < self._next_count:
-            return
-        self._next_count = now + _REFRESH
-        if self._shown:
-            self._draw(with_interval=now >= self._next_interval)
-        elif self._wanted is None and now > self._began + _ZEROS_DELAY:
-            self._next_count = now + _ZEROS_DELAY
-            for run in self._runs:
-                if run not in self._told_of_zeros and run.unfinished and run.rule.only_zeros:
-                    self._told_of_zeros.add(run)
-                    logging.getLogger("rasampler").warning(
-                        "All %s draws so far are 0. Nothing can be certified until one is not.", f"{run.rule.n:,}"
-                    )
+        if now >= self._next_look:
+            self._tell_of_runs_that_cannot_end(now)
+            self._next_look = _when_affordable(now, _REFRESH)
+        if self._shown and now >= self._next_count:
+            with_interval = now >= self._next_interval
+            self._draw(with_interval=with_interval)
+            self._next_count = now + _REFRESH if with_interval else _when_affordable(now, _REFRESH)
 
     def close(self) -> None:
-        if self._bar is not None or self._wanted:
+        if self._shown and (self._bar is not None or self._wanted):
             self._draw(with_interval=True)
             self._bar.close()
 
+    def _tell_of_runs_that_cannot_end(self, now: float) -> None:
+        unwatched = not self._shown and self._wanted is None and now > self._began + _ZEROS_DELAY
+        for run in self._runs:
+            for feed in run.schedule.unfinished:
+                if not self._told_of_atol and feed.rule.is_stuck_near_zero():
+                    self._told_of_atol = run.was_told_of_atol = True
+                    warn([near_zero_text(run, feed)])
+                if unwatched and run not in self._told_of_zeros and feed.rule.only_zeros:
+                    self._told_of_zeros.add(run)
+                    logging.getLogger("rasampler").warning(
+                        "All %s draws%s so far are 0. Nothing can be certified until one is not.",
+                        f"{feed.rule.n:,}",
+                        run.audit.subject.of_output(feed.output),
+                    )
+
+    def _count(self, run: Run) -> tuple[int, int]:
+        feed, end = run.schedule.slowest()
+        return feed.finished_draws(), max(feed.finished_draws(), end)
+
     def _draw(self, *, with_interval: bool) -> None:
-        counts = [run.schedule.finished_draws() if run.unfinished else run.rule.n for run in self._runs]
-        total = sum(
-            max(count, count if run.rule.complete else run.rule.forecast())
-            for run, count in zip(self._runs, counts, strict=True)
-        )
+        done, total = (sum(column) for column in zip((0, 0), *map(self._count, self._runs), strict=True))
         if self._bar is None:
             self._bar = self._open(total)
+        if self._bar.disable:  # by TQDM_DISABLE
+            self._shown = False
+            return
         if with_interval:
             began = time.monotonic()
             self._bar.set_postfix_str(self._status(), refresh=False)
-            self._next_interval = began + max(0.5, 50 * (time.monotonic() - began))
-        self._bar.n, self._bar.total = sum(counts), total
+            self._next_interval = _when_affordable(began, 0.5)
+        self._bar.n, self._bar.total = done, total
         if hasattr(self._bar, "container"):
             self._bar.container.children[1].max = total
         self._bar.refresh()
@@ -83,20 +99,33 @@ class Progress:
         unmonitored = type("Bar", (kind,), {"monitor_interval": 0})
         scale = total >= 10**6
         bar = unmonitored(total=total, initial=self._initial, bar_format=_FORMAT, dynamic_ncols=True, unit_scale=scale)
-        bar.start_t -= time.monotonic() - self._began
+        if not bar.disable:
+            bar.start_t -= time.monotonic() - self._began
         return bar
 
     def _status(self) -> str:
-        if len(self._runs) != 1:
-            zeros = sum(run.unfinished and run.rule.only_zeros for run in self._runs)
-            done = f"{sum(not run.unfinished for run in self._runs)}/{len(self._runs)} samplers done"
-            return f"{done}, {zeros} with only zeros" if zeros else done
-        run = self._runs[0]
-        point = run.rule.point()
-        estimate, low, high = (Scaled(x, point.exponent) for x in (point.estimate, point.low, point.high))
-        if run.rule.only_zeros:
-            bound = f", mean < {number_text(float(high), high.log(), 1, 'ROUND_CEILING')}" * (point.high < math.inf)
-            return f"only zeros so far: cannot certify{bound}"
-        eps = max(min(point.relative_error(), 0.1), run.request.goal.eps)
-        interval = interval_text((float(low), float(high)), (low.log(), high.log()), eps)
-        return f"{number_text(float(estimate), estimate.log(), eps)} ({interval})" if point.n else ""
+        if len(self._runs) == 1:
+            return _run_status(self._runs[0])
+        rules = [[feed.rule for feed in run.schedule.unfinished] for run in self._runs]
+        zeros = sum(any(rule.only_zeros for rule in each) for each in rules)
+        stuck = sum(any(rule.is_stuck_near_zero() for rule in each) for each in rules)
+        done = f"{sum(not run.unfinished for run in self._runs)}/{len(self._runs)} samplers done"
+        return done + f", {zeros} with only zeros" * (zeros > 0) + f", {stuck} near 0: give atol" * (stuck > 0)
+
+
+def _run_status(run: Run) -> str:
+    feed = run.schedule.slowest()[0]
+    output, rule = run.request.outputs[feed.output], feed.rule
+    name, point = "" if output.stored_name is None else f"{output.name}: ", rule.point()
+    if rule.only_zeros:
+        high = Scaled(point.high, point.exponent)
+        bound = f", mean < {number_text(float(high), high.log(), 1, 'ROUND_CEILING')}" * (point.high < math.inf)
+        return f"{name}only zeros so far: cannot certify{bound}"
+    if feed.unfinished and rule.is_stuck_near_zero():
+        return f"{name}mean near 0: give atol; {point_text(point, output.goal)}"
+    return name + (point_text(point, output.goal) if point.n else "")
+
+
+def _when_affordable(began: float, pause: float) -> float:
+    """Return when to do again what was begun then, so that it takes at most a fiftieth of the time."""
+    return began + max(pause, 50 * (time.monotonic() - began))

@@ -1,227 +1,175 @@
-"""One sampler's run: its rule, its schedule and its checkpoint, from the first draw to the result."""
+"""One sampler's run. It joins the schedule, the audit and the checkpoint, and can go back to an earlier state."""
 
 from __future__ import annotations
 
+import copy
 import functools
+import logging
 import time
-from dataclasses import dataclass, replace
-from typing import Any
 
+from .._audit import recount
+from .._audit.audit import Audit
+from .._audit.check import Objection, RepeatFailed, Subject
+from .._audit.evidence import Evidence
 from .._audit.fingerprints import parameters_of, surroundings_of
 from .._audit.held_state import HeldState
-from .._audit.reachable import Reachable, reachable_from
+from .._audit.reachable import reachable_from
+from .._audit.stored_draws import StoredDraws, telling
 from .._checkpoint.file import CheckpointFile
 from .._checkpoint.record import Record
-from .._errors import CheckpointError, SamplerError
-from .._report.result import Result, Status, result_from
-from .._rules.base import Goal, NegativeMeanError
-from .._rules.choice import family, rule_for
+from .._errors import CheckpointError
+from .._rules.choice import rule_for
 from .._sampling.command import Command
-from .._sampling.forms import Form
-from .._sampling.layout import Layout
-from .._sampling.seeds import MOST_CALL_SEEDS, side_stream
+from .._sampling.seeds import side_stream
 from .._sampling.task import Failure, Outcome, Source, Task
-from .._sampling.values import Support
 from .._workers.dispatcher import SharedSampler
-from . import identity, recount, remarks
+from .feed import Feed
+from .opening import opening, vouching_key
+from .request import Request
+from .saving import Saver
 from .schedule import Schedule, Workforce
 
-_SAVE_SECONDS = 1.0
 _FAILURE_PATIENCE = 2.0  # for earlier draws, so that the first failure is the one reported
 
 
-@dataclass(frozen=True)
-class Request:
-    sampler: Any
-    form: Form
-    layout: Layout
-    support: Support
-    goal: Goal
-    vectorized: bool | None  # as the caller gave it
-
-    def __post_init__(self) -> None:
-        # Building a rule refuses a goal that is out of reach, before any file is touched.
-        least = rule_for(self.goal, functools.partial(side_stream, 0)).wanted()
-        if self.form.takes("seed") and self.layout.call_number(max(least - 1, 0)) >= MOST_CALL_SEEDS:
-            raise ValueError(
-                f"The run needs {least:,} draws, but there are only 2**31 − 1 seeds to give its calls. "
-                f"Take rng in place of seed, or make many draws in each call."
-            )
-
-
 class Run:
-    def __init__(self, request: Request, seed: int, seed_given: bool, file: CheckpointFile | None, key: str | None):
-        self.request, self.file = request, file
+    def __init__(
+        self, request: Request, seed: int, seed_given: bool, file: CheckpointFile | None, key: str | None, audit: bool
+    ) -> None:
+        self.request, self.file, self._may_repeat = request, file, audit
         self.began = time.perf_counter()
         self.ended: float | None = None
         self.notes: list[str] = []
-        self.stays_here = False  # it must not run in other processes
-        self.checks: list[identity.Replay | recount.Recount] = []  # of the stored draws, before any new one
         self.failure: Failure | None = None
-        self._failing_since: float | None = None
-        self._origin: str | None = None
-        self._unsaved, self._save_due = False, time.monotonic() + _SAVE_SECONDS
-
+        self.was_told_of_atol = False
+        self.needs_quiet = False  # other draws may disturb its own
         reach = reachable_from(request.form.function)
-        held_state = HeldState(reach)
-        self._carried_at_start = held_state.snapshot()
-        self.record = Record(seed, request.layout, request.support.log, family(request.goal), key)
-        if file is not None:
-            self._open(file, seed_given, reach)
-        record = self.record
-        self.cargo = SharedSampler(
-            Source(request.form, record.seed, request.layout, request.support), reach, held_state
-        )
-        self.rule = rule_for(request.goal, functools.partial(side_stream, record.seed), record.state)
-        record.state = self.rule.state
-        on_used = None if file is None else functools.partial(recount.extend, record.prefixes)
-        self.schedule = Schedule(self.rule, request.layout, request.goal.max_draws, record.ahead, on_used)
-        self.schedule.feed()
+        opened = opening(request, seed, seed_given, file, key, reach)
+        supports = tuple(output.support for output in request.outputs)
+        source = Source(request.form, opened.record.seed, request.layout, supports, request.names)
+        self.sampler = SharedSampler(source, reach, HeldState(reach))
+        self.saver = Saver(file, self._record_now, at_once=not opened.resumed)
+        self._as_opened = copy.deepcopy(opened.record) if opened.resumed else None
+        self._before_workers: Record | None = None
+        self._start(opened.record, opened.unchecked)
+        self.resumed: str | None = None
+        if file is not None and opened.resumed:
+            stored = max(feed.rule.n for feed in self.schedule.feeds)
+            self.resumed = f"Resumed from {stored:,} draws in the checkpoint {file.path}."
+            logging.getLogger("rasampler").info("%s", self.resumed)
 
     @property
     def unfinished(self) -> bool:
-        return bool(self.checks) or self.rule.wanted() > self.rule.n
+        return bool(self.schedule.unfinished) or self.audit.is_busy
+
+    @property
+    def stays_here(self) -> bool:
+        return self.audit.subject.stays_here
 
     def is_active(self) -> bool:
         if self.failure is None and self._failing_since and time.monotonic() > self._failing_since + _FAILURE_PATIENCE:
             self.failure = self.schedule.failure_ahead()
+        if self.failure is None:
+            self.audit.start_experiment(last_chance=not self.schedule.unfinished)
         return self.failure is None and self.unfinished
 
     def next_task(self, force: Workforce) -> Task | None:
-        if self.checks:
-            return self.checks[0].next_task()
-        return self.schedule.next_task(force, witness=self.file is not None)
+        if self.audit.holds_draws_back:
+            return None
+        if force.workers and self._before_workers is None:
+            self._before_workers = copy.deepcopy(self._record_now())
+        begin_raw = force.workers > 0 and self.audit.wants_raw_draws()
+        return self.schedule.next_task(force, witness=self.file is not None, begin_raw=begin_raw)
 
     def take_back(self, task: Task) -> None:
-        (self.checks[0] if self.checks else self.schedule).take_back(task)
+        (self.schedule if task.repeat is None else self.audit).take_back(task)
 
-    def accept(self, task: Task, outcome: Outcome) -> None:
-        if outcome.carried:
-            self._note_carried(outcome)
-        if self.checks:
-            self._check(task, outcome)
-            return
-        record = self.record
-        record.used_rng |= outcome.used_rng
-        record.seeded |= outcome.seeded
-        record.unseeded_globals |= outcome.unseeded_globals
-        record.unrepeatable |= outcome.unseeded_globals or outcome.carried is not None
-        record.redrawn |= outcome.redrawn
-        record.witnesses = identity.telling([*record.witnesses, *outcome.witnesses]) if self.file else []
-        record.marks = list({mark.number: mark for mark in [*record.marks, *outcome.marks]}.values())
-        self._unsaved = True
+    def accept(self, task: Task, outcome: Outcome, *, by_worker: bool) -> Objection | None:
+        """Draws to which the audit objects are not used."""
         try:
-            self.schedule.accept(outcome)
-            self.failure = self.schedule.failure
-        except NegativeMeanError as error:
-            self.failure = Failure(None, str(error))
-        if outcome.failure and self._failing_since is None:
-            self._failing_since = time.monotonic()
+            if task.repeat is not None:
+                return self.audit.accept_repeat(task, outcome)
+            objection = self.audit.watch(outcome, by_worker=by_worker)
+        except RepeatFailed as failed:
+            self.failure = failed.failure
+            return None
+        except CheckpointError:
+            if self._as_opened is not None:
+                self._start(self._as_opened)
+                self.saver.unsaved = self.saver.has_saved
+            raise
+        if objection is None:
+            self._use(task, outcome)
+        else:
+            self.take_back(task)
+        return objection
 
     def keep_here(self, reason: str) -> None:
-        if not self.stays_here:
-            self.stays_here = True
-            self.notes.append(reason)
+        self.audit.subject.stays_here = True
+        self.audit.subject.note(reason)
 
-    def save_if_due(self) -> None:
-        if time.monotonic() >= self._save_due:
-            self._save()
+    def discard_workers_draws(self) -> None:
+        if self._before_workers is not None:
+            self._start(self._before_workers)
+            self._before_workers, self.failure = None, None
+            self.needs_quiet = self.saver.unsaved = True
+            self.saver.save()
 
     def finish(self) -> None:
         """Save for the last time."""
         if self.ended is not None:
             return
         self.ended = time.perf_counter()
-        if self.file is not None and self._unsaved:
+        if self.file is not None and self.saver.unsaved:
             # What changed while the sampler ran, such as a counter or a cache, does not identify it.
-            record, reach = self.record, reachable_from(self.request.form.function)
-            record.parameters = dict(sorted(record.parameters.items() & parameters_of(reach).items()))
-            record.surroundings = sorted({*record.surroundings} & {*surroundings_of(reach)})
-        self._save()
+            evidence, reach = self.record.evidence, reachable_from(self.request.form.function)
+            evidence.parameters = dict(sorted(evidence.parameters.items() & parameters_of(reach).items()))
+            evidence.surroundings = sorted({*evidence.surroundings} & {*surroundings_of(reach)})
+        self.saver.save()
 
-    def conclude(self, ending: Status) -> tuple[Result, list[str]]:
-        """Return the result and its warnings, or raise the failure."""
-        request, seed = self.request, self.record.seed
-        if failure := self.failure or (self.schedule.failure_ahead() if ending != "interrupted" else None):
-            raise remarks.sampler_error(failure, seed, request.vectorized, request.layout) from failure.cause
-        try:
-            verdict = self.rule.verdict()
-        except NegativeMeanError as error:
-            raise SamplerError(str(error), seed) from None
-        status = "complete" if self.rule.complete else "max_draws" if self.rule.wanted() <= self.rule.n else ending
-        notes, doubts = remarks.on_randomness(
-            self.record, self.rule.first_draws(), verdict, self.cargo.reachable, request.form
+    def _start(self, record: Record, unchecked: Evidence | None = None) -> None:
+        request, sampler, by_name = self.request, self.sampler, {output.name: output for output in record.outputs}
+        self.record, self._outputs = record, [by_name[output.stored_name] for output in request.outputs]
+        feeds = []
+        for number, (output, stored) in enumerate(zip(request.outputs, self._outputs, strict=True)):
+            rule = rule_for(output.goal, functools.partial(side_stream, record.seed), stored.state)
+            stored.state = rule.state
+            on_used = None if self.file is None else functools.partial(recount.extend, stored.evidence.prefixes)
+            feeds.append(Feed(number, rule, stored.ahead, on_used))
+        self.schedule = Schedule(feeds, request.layout, request.outputs[0].goal.max_draws)
+        self.failure, self._failing_since = self.schedule.failure(), 0.0
+        subject = Subject(
+            sampler.source,
+            sampler.reachable,
+            sampler.held_state,
+            is_command=isinstance(request.sampler, Command),
+            may_repeat=self._may_repeat,
+            evidence=record.evidence,
+            outputs=[stored.evidence for stored in self._outputs],
+            rules=[feed.rule for feed in feeds],
+            checkpoint=None if self.file is None else self.file.path,
+            notes=self.notes,
         )
-        if isinstance(request.sampler, Command) and not request.form.takes("seed"):
-            notes.append("The command has no {seed}, so this run cannot be reproduced.")
-        if self.checks:
-            # Unless the sampler is known to have been edited, a match is by far the likeliest outcome.
-            edited = isinstance(self.checks[-1], recount.Recount)
-            (doubts if edited else notes).append(
-                "The run ended before the stored draws had been checked against this sampler."
-            )
-        shortfall = [] if status == "complete" else [remarks.on_shortfall(status, verdict, request.goal)]
-        verdict = replace(
-            verdict, notes=(*verdict.notes, *shortfall, *self.notes, *notes), doubts=(*verdict.doubts, *doubts)
-        )
-        elapsed = (self.ended or time.perf_counter()) - self.began
-        result = result_from(verdict, self.rule.history, request.goal, seed, elapsed, status)
-        return result, [*verdict.doubts, *shortfall]
+        # With atol alone, an edit is looked for as closely as at an eps of 1%.
+        eps = min(output.goal.eps or 0.01 for output in request.outputs)
+        stored_draws = None if unchecked is None else StoredDraws(subject, unchecked, vouching_key(record), eps)
+        self.audit = Audit(subject, stored_draws)
 
-    def _open(self, file: CheckpointFile, seed_given: bool, reach: Reachable) -> None:
-        fresh, stored = self.record, file.load()
-        fresh.parameters, fresh.surroundings = parameters_of(reach), surroundings_of(reach)
-        file.check_writable()
-        if stored is None or not stored.witnesses:
-            # A file with no draws has nothing to lose but its seed.
-            fresh.seed = fresh.seed if stored is None or seed_given else stored.seed
-            self._unsaved, self._save_due = True, 0.0
-            return
-        identity.check_run(file.path, stored, fresh, seed_given=seed_given)
-        if fresh.key != identity.vouching_key(stored):
-            identity.check_parameters(file.path, stored, fresh.parameters)
-            if identity.can_be_replayed(stored):
-                self.checks.append(identity.Replay(file.path, stored))
-                if recount.is_needed(stored, fresh.surroundings):
-                    self.checks.append(recount.Recount(file.path, stored, self.request.goal.eps))
-            else:
-                self.notes.append(identity.UNCHECKED)
-        identity.check_support(file.path, stored, self.request.support)
-        redrawn = stored.redrawn or stored.unfinished
-        self.record = replace(
-            stored,
-            key=fresh.key or stored.key,
-            parameters=fresh.parameters,
-            surroundings=fresh.surroundings,
-            redrawn=redrawn,
-        )
+    def _use(self, task: Task, outcome: Outcome) -> None:
+        self.saver.unsaved = True
+        for output, part in outcome.parts.items():
+            if part.witnesses and self.schedule.feeds[output].unfinished:
+                evidence = self._outputs[output].evidence
+                evidence.witnesses = telling([*evidence.witnesses, *part.witnesses])
+        self.schedule.accept(task, outcome)
+        self.failure = self.schedule.failure()
+        if outcome.first_failure() and not self._failing_since:
+            self._failing_since = time.monotonic()
 
-    def _check(self, task: Task, outcome: Outcome) -> None:
-        check, self.failure = self.checks[0], self.failure or outcome.failure
-        check.accept(task, outcome)
-        if check.done and check.unchecked:
-            self.notes.append(identity.UNCHECKED)
-            self.record.unrepeatable, self.checks = True, []
-        elif check.done:
-            self.checks.pop(0)
-
-    def _note_carried(self, outcome: Outcome) -> None:
-        self.keep_here(remarks.on_carried_state(str(outcome.carried)))
-        if self.file is None or self._origin is not None:
-            return
-        self._origin = self.cargo.held_state.origin(self._carried_at_start, generators_only=outcome.seeded)
-        if self._origin in self.record.origins:
-            raise CheckpointError(
-                f"The checkpoint {self.file.path} holds draws from {outcome.carried}, which has begun again from "
-                f"the same state and would repeat them. Start it from another state, or draw from f(rng)."
-            )
-        if self._origin is not None:
-            self.record.origins.append(self._origin)
-
-    def _save(self) -> None:
-        if self.file is not None and self._unsaved:
-            began, self._unsaved = time.monotonic(), False
-            self.record.ahead, self.record.unfinished = self.schedule.worth_saving(), self.unfinished
-            self.file.save(self.record)
-            # A slow disk gets at most a twentieth of the time.
-            self._save_due = began + max(_SAVE_SECONDS, 20 * (time.monotonic() - began))
+    def _record_now(self) -> Record:
+        self.audit.before_save()
+        worthwhile = self.schedule.held_draws_are_worth_saving()
+        for stored, feed in zip(self._outputs, self.schedule.feeds, strict=True):
+            stored.ahead = feed.waiting() if worthwhile else []
+        self.record.unfinished = bool(self.schedule.unfinished)
+        return self.record

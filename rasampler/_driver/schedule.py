@@ -1,21 +1,20 @@
-"""Which draws to ask for next, and how finished ones reach the rule: in index order, whatever order they came in."""
+"""Which draws to ask for next. All outputs share them, so the sampler is called as often as the hardest needs."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from .._checkpoint.record import WaitingDraws
-from .._estimator.draws import Draws
 from .._estimator.summary import BLOCK
-from .._estimator.tally import Piece
-from .._rules.base import MOST_DRAWS, Rule
+from .._rules.base import MOST_DRAWS
 from .._sampling.layout import Layout
-from .._sampling.task import Failure, Outcome, Task
+from .._sampling.outputs import changed_width
+from .._sampling.task import Failure, Outcome, Part, Task
+from .feed import Feed
 
 _RUN_AHEAD = 0.07  # of the draws so far, for a rule that does not know where it will stop
-LARGEST_RAW_TASK = 8 * BLOCK
+_LARGEST_RAW_TASK = 16 * BLOCK  # in numbers, over all outputs
+_MOST_SUMMARISED_OUTPUTS = 16  # a task holds a block of each until it can summarise it
 _MOST_RAW_AHEAD = 64 * BLOCK
 _MOST_TASKS_AHEAD = 4096
 
@@ -37,113 +36,122 @@ class Workforce:
 
 
 class Schedule:
-    def __init__(
-        self,
-        rule: Rule,
-        layout: Layout,
-        max_draws: int | None,
-        ahead: list[WaitingDraws],
-        on_used: Callable[[Piece], None] | None,
-    ) -> None:
-        self.rule, self.layout, self._on_used = rule, layout, on_used
+    def __init__(self, feeds: list[Feed], layout: Layout, max_draws: int | None) -> None:
+        self.feeds, self.layout = feeds, layout
         self.max_draws = MOST_DRAWS if max_draws is None else max_draws
-        self.running: dict[int, int] = {}  # start to stop
-        self.held: dict[int, Outcome] = {}
-        self.failure: Failure | None = None  # at the draw that the rule needs next
+        self.unfinished = [feed for feed in feeds if feed.unfinished]
+        self.n_running = 0
         self.seconds_per_draw: float | None = None
         self.seconds = 0.0
         self._longest = 0
-        for stretch in ahead:
-            stop = stretch.start + sum(map(len, stretch.pieces))
-            self.held[stretch.start] = Outcome(stretch.start, stop, stretch.pieces, seconds=math.inf)
+        self._width: int | None = None
 
-    def finished_draws(self) -> int:
-        return self.rule.n + sum(outcome.stop - outcome.start for outcome in self.held.values())
+    def slowest(self) -> tuple[Feed, int]:
+        """Return the output that is expected to stop last, and the index at which."""
+        ends = [(feed, feed.rule.forecast()) for feed in self.unfinished]
+        ends = ends or [(feed, feed.rule.n if feed.rule.complete else feed.rule.forecast()) for feed in self.feeds]
+        return max(ends, key=lambda pair: pair[1])
 
-    def next_task(self, force: Workforce, *, witness: bool) -> Task | None:
-        rule, layout, workers = self.rule, self.layout, force.workers
-        claimed = {start: outcome.stop for start, outcome in self.held.items()} | self.running
-        start, wanted, summaries_from = rule.n, rule.wanted(), rule.summaries_from()
-        while claimed.get(start, start) > start:
-            start = claimed[start]
-        failed = [outcome.stop for outcome in self.held.values() if outcome.failure]
-        if wanted <= rule.n or start >= min(failed, default=self.max_draws) or (start > rule.n and self._is_full()):
+    def may_be_summarised(self) -> bool:
+        few = len(self.unfinished) <= _MOST_SUMMARISED_OUTPUTS
+        return few and all(feed.rule.summaries_from() is not None for feed in self.unfinished)
+
+    def failure(self) -> Failure | None:
+        return _first([feed.failure for feed in self.unfinished])
+
+    def failure_ahead(self) -> Failure | None:
+        return _first([feed.failure_ahead() for feed in self.unfinished])
+
+    def next_task(self, force: Workforce, *, witness: bool, begin_raw: bool) -> Task | None:
+        gaps = {feed: feed.gap() for feed in self.unfinished}
+        horizons = {feed: self._horizon(feed, gap.start, force.workers) for feed, gap in gaps.items()}
+        start = min((gap.start for feed, gap in gaps.items() if gap.start < horizons[feed]), default=MOST_DRAWS)
+        failed = (part.stop for feed in gaps for part in feed.held.values() if part.failure)
+        if start >= min(failed, default=self.max_draws) or start >= self.max_draws:
+            return None
+        sharing = [f for f, gap in gaps.items() if gap.start == start and (f.rule.open_ended or start < horizons[f])]
+        if all(start > feed.rule.n for feed in sharing) and self._is_full():
             return None
 
-        open_ended = rule.open_ended
-        horizon = max(wanted, int(rule.n * (1 + _RUN_AHEAD))) if open_ended and workers else wanted
-        if start >= horizon:
-            if not open_ended or sum(first >= horizon for first in claimed) >= workers:
-                return None
-            horizon = start + 1 + rule.n // (100 * workers)
-        length = self._length(force, horizon - (rule.n if open_ended else start), open_ended)
-        stop = min(start + length, horizon)
-        if length >= BLOCK and stop < horizon:
+        # The audit sees only draws, so it can ask for a task's first block as it is.
+        outputs = {feed.output: feed.summarisable(self.max_draws) for feed in sharing}
+        if begin_raw:
+            outputs = {output: range(max(r.start, start + 1), r.stop) for output, r in outputs.items()}
+        hardest = max(sharing, key=horizons.__getitem__)
+        horizon, open_ended = horizons[hardest], hardest.rule.open_ended
+        is_raw = len(sharing) > _MOST_SUMMARISED_OUTPUTS or not all(outputs.values())
+        most = _LARGEST_RAW_TASK // max(len(sharing), 2) if is_raw else math.inf
+        length = self._length(force, horizon - (hardest.rule.n if open_ended else start), most)
+        stop = min(start + length, horizon, *(horizons[feed] for feed in sharing if not feed.rule.open_ended))
+        if length >= BLOCK and stop == start + length < horizon:
             stop -= stop % BLOCK
-        stop = layout.ceiling(stop)
-        if not layout.vectorized:
-            stop = min(stop, self.max_draws if open_ended else wanted)
-        stop = min([stop, *(first for first in claimed if first > start)])
-        self.running[start] = stop
-        summarise = range(0) if summaries_from is None else range(summaries_from, wanted)
+        stop = self.layout.ceiling(stop)
+        if not self.layout.vectorized:
+            stop = min(stop, self.max_draws if open_ended else horizon)
+        stop = min(stop, *(gap.stop if gap.start <= start else gap.start for gap in gaps.values() if gap.stop > start))
+        for feed in sharing:
+            feed.running[start] = stop
+        self.n_running += 1
         # A task that proves slow hands the rest of its draws back, for idle workers to share.
         expected = (stop - start) * (self.seconds_per_draw or 0.0)
-        return Task(start, stop, summarise, max(1.5 * expected, force.shortest_task(), 0.05), witness)
+        return Task(start, stop, outputs, max(1.5 * expected, force.shortest_task(), 0.05), witness)
 
     def take_back(self, task: Task) -> None:
-        del self.running[task.start]
+        self.n_running -= 1
+        for output in task.outputs:
+            del self.feeds[output].running[task.start]
 
-    def accept(self, outcome: Outcome) -> None:
-        del self.running[outcome.start]
+    def accept(self, task: Task, outcome: Outcome) -> None:
+        self.n_running -= 1
+        self._time(outcome)
+        self._width = outcome.width if self._width is None else self._width
+        for output in task.outputs:
+            part = outcome.parts.get(output) or Part(task.start, task.start)
+            if outcome.width is not None and self._width is not None and outcome.width != self._width:
+                failure = Failure(task.start, changed_width(outcome.width, self._width), output=output)
+                part = Part(task.start, task.start, failure=failure)
+            elif outcome.failure and not part.failure:
+                part = replace(part, failure=outcome.failure)
+            self.feeds[output].accept(part)
+        self.unfinished = [feed for feed in self.unfinished if feed.unfinished]
+
+    def held_draws_are_worth_saving(self) -> bool:
+        if self.seconds_per_draw is None or sum(feed.raw_ahead() for feed in self.feeds) <= BLOCK:
+            return True
+        return self.seconds_per_draw * max(feed.finished_draws() - feed.rule.n for feed in self.feeds) >= 2
+
+    def _horizon(self, feed: Feed, start: int, workers: int) -> int:
+        """Return the index up to which this output's draws should be under way."""
+        rule = feed.rule
+        if not (workers and rule.open_ended):
+            return rule.wanted()
+        horizon = max(rule.wanted(), int(rule.n * (1 + _RUN_AHEAD)))
+        if start >= horizon and sum(first >= horizon for first in feed.claimed()) < workers:
+            return start + 1 + rule.n // (100 * workers)
+        return horizon
+
+    def _length(self, force: Workforce, remaining: int, most: float) -> int:
+        if self.seconds_per_draw is None:
+            return 1
+        rate = 1 / max(self.seconds_per_draw, 1e-12)
+        length = min(force.usual_task() * rate, 16 * self._longest, most)
+        if force.workers:
+            # Tasks shrink towards the end, so that no worker finishes long after the others.
+            length = min(length, max(remaining / (2 * force.workers), force.shortest_task() * rate))
+        return max(int(length), 1)
+
+    def _time(self, outcome: Outcome) -> None:
         self.seconds += outcome.seconds
         if length := outcome.stop - outcome.start:
             latest, earlier = outcome.seconds / length, self.seconds_per_draw
             # A longer task than any before is the better measure, since a task's overhead counts for less.
             self.seconds_per_draw = latest if earlier is None or length > self._longest else (3 * earlier + latest) / 4
             self._longest = max(self._longest, length)
-        if length or outcome.failure:
-            self.held[outcome.start] = outcome
-        self.feed()
-
-    def feed(self) -> None:
-        rule = self.rule
-        while rule.wanted() > rule.n and (outcome := self.held.pop(rule.n, None)):
-            while outcome.pieces and (room := rule.wanted() - rule.n) > 0:
-                piece, before = outcome.pieces.pop(0), rule.n
-                rule.tell(piece[:room] if isinstance(piece, Draws) else piece)
-                if self._on_used is not None and rule.n > before:
-                    self._on_used(piece[: rule.n - before] if isinstance(piece, Draws) else piece)
-                if isinstance(piece, Draws) and rule.n - before < len(piece):
-                    outcome.pieces.insert(0, piece[rule.n - before :])
-            outcome.start = rule.n
-            if outcome.pieces:
-                self.held[outcome.start] = outcome
-            elif outcome.failure and rule.wanted() > rule.n:
-                self.failure = outcome.failure
-                return
-
-    def failure_ahead(self) -> Failure | None:
-        """Return the first failure among draws that are sure to be needed, though earlier ones are unfinished."""
-        failed = [o for o in self.held.values() if o.failure and o.stop < self.rule.wanted()]
-        return min(failed, key=lambda outcome: outcome.stop).failure if failed else None
-
-    def worth_saving(self) -> list[WaitingDraws]:
-        held = [outcome for outcome in self.held.values() if outcome.pieces]
-        cheap_but_bulky = self._raw_ahead() > BLOCK and sum(outcome.seconds for outcome in held) < 2
-        return [] if self.rule.complete or cheap_but_bulky else [WaitingDraws(o.start, o.pieces) for o in held]
-
-    def _length(self, force: Workforce, remaining: int, raw: bool) -> int:
-        if self.seconds_per_draw is None:
-            return 1
-        rate = 1 / max(self.seconds_per_draw, 1e-12)
-        length = min(force.usual_task() * rate, 16 * self._longest, LARGEST_RAW_TASK if raw else math.inf)
-        if force.workers:
-            # Tasks shrink towards the end, so that no worker finishes long after the others.
-            length = min(length, max(remaining / (2 * force.workers), force.shortest_task() * rate))
-        return max(int(length), 1)
-
-    def _raw_ahead(self) -> int:
-        return sum(len(p) for outcome in self.held.values() for p in outcome.pieces if isinstance(p, Draws))
 
     def _is_full(self) -> bool:
-        return len(self.held) >= _MOST_TASKS_AHEAD or self._raw_ahead() >= _MOST_RAW_AHEAD
+        tasks = max(len(feed.held) for feed in self.unfinished)
+        return tasks >= _MOST_TASKS_AHEAD or sum(feed.raw_ahead() for feed in self.unfinished) >= _MOST_RAW_AHEAD
+
+
+def _first(failures: list[Failure | None]) -> Failure | None:
+    return min(filter(None, failures), key=lambda failure: failure.index or 0, default=None)

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import os
 import signal
 import threading
+import time
 from collections.abc import Iterator
 from types import FrameType, TracebackType
 from typing import Any
+
+from .._sampling.call_context import Cancelled
 
 
 class Signals:
@@ -48,6 +52,27 @@ class Signals:
         finally:
             self._open = False
 
+    @contextlib.contextmanager
+    def time_limit(self, seconds: float) -> Iterator[None]:
+        """Cancel a draw that is still under way after this long, where the system has a timer for that."""
+        has_timer = hasattr(signal, "setitimer") and threading.current_thread() is threading.main_thread()
+        if not has_timer or signal.getsignal(signal.SIGALRM) is None:
+            yield
+            return
+        theirs, interval = signal.getitimer(signal.ITIMER_REAL)
+        if not seconds < (theirs or math.inf):
+            yield
+            return
+        began, previous = time.monotonic(), signal.signal(signal.SIGALRM, self._cancel)
+        signal.setitimer(signal.ITIMER_REAL, max(seconds, 1e-3))
+        try:
+            yield
+        finally:
+            signal.setitimer(signal.ITIMER_REAL, 0)
+            signal.signal(signal.SIGALRM, previous)
+            if theirs:
+                signal.setitimer(signal.ITIMER_REAL, max(began + theirs - time.monotonic(), 1e-3), interval)
+
     def deliver(self) -> None:
         """Raise KeyboardInterrupt if a signal is waiting, or if one was raised and something swallowed it."""
         if self._pending:
@@ -55,6 +80,10 @@ class Signals:
                 pass
         if self.fired:
             raise KeyboardInterrupt
+
+    def _cancel(self, number: int, frame: FrameType | None) -> None:
+        if self._open:
+            raise Cancelled
 
     def _handle(self, number: int, frame: FrameType | None) -> None:
         if os.getpid() != self._pid:  # a forked worker

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import functools
+import importlib
 import inspect
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -49,7 +51,7 @@ def form_of(sampler: Any, vectorized: bool | None) -> Form:
         hint = " For draws that exist already, use from_draws." if hasattr(sampler, "__len__") else ""
         raise TypeError(f"The sampler must be callable, but it is of type {type(sampler).__name__}. {FORMS}{hint}")
     try:
-        signature = inspect.signature(sampler)
+        signature = _signature(sampler)
     except (TypeError, ValueError):
         return Form(sampler, ("rng", "size") if vectorized else ())
     bound = sampler.keywords if isinstance(sampler, functools.partial) else {}
@@ -60,6 +62,14 @@ def form_of(sampler: Any, vectorized: bool | None) -> Form:
     except TypeError as error:
         raise TypeError(f"Cannot call a sampler with the signature {signature}: {error}. {FORMS}") from None
     return form
+
+
+def _signature(sampler: Callable[..., Any]) -> inspect.Signature:
+    options: dict[str, Any] = {}
+    if sys.version_info >= (3, 14):
+        # Annotations are evaluated on first use there, and may name what only type checkers import.
+        options["annotation_format"] = importlib.import_module("annotationlib").Format.FORWARDREF
+    return inspect.signature(sampler, **options)
 
 
 def _distribution_form(sampler: Any, vectorized: bool | None) -> Form | None:

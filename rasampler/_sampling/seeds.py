@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-import functools
 import hashlib
 import numbers
 import random
 import struct
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.random.bit_generator import ISpawnableSeedSequence
+
+from .watched_stream import WatchedStream, plain_generator
 
 MOST_CALL_SEEDS = 2**31 - 1
-_WORD = np.dtype("<u8")
 _INT_SEEDS_END = 2**22
 
 
@@ -44,29 +44,6 @@ def side_stream(seed: int, purpose: str) -> np.random.Generator:
     return np.random.default_rng(int.from_bytes(_digest(seed, purpose), "little"))
 
 
-class _StreamSeed(ISpawnableSeedSequence):
-    """A seed sequence for bits that are hashed already. It is five times cheaper than SeedSequence."""
-
-    def __init__(self, bits: bytes) -> None:
-        self.bits = bits
-
-    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
-        if n_words == 4 and dtype is np.uint64:
-            return np.frombuffer(self.bits, _WORD, 4).astype(np.uint64, copy=False)
-        return self._full.generate_state(n_words, dtype)
-
-    def spawn(self, n_children: int) -> Any:
-        return self._full.spawn(n_children)
-
-    @property
-    def entropy(self) -> int:
-        return int.from_bytes(self.bits, "little")
-
-    @functools.cached_property
-    def _full(self) -> np.random.SeedSequence:
-        return np.random.SeedSequence(self.entropy)
-
-
 def _shuffled(number: int, keys: tuple[int, ...]) -> int:
     """Permute the numbers below 2**31. Each step can be undone, so no two numbers meet."""
     for key in keys:
@@ -85,7 +62,18 @@ class Streams:
         self._seed_globals = seed_globals
 
     def open(self, start: int) -> np.random.Generator:
-        bits = hashlib.blake2b(self._key + start.to_bytes(16, "little")).digest()
+        """Open a stream that serves one call."""
+        return plain_generator(self._begin(start))
+
+    def watched(self, start: int, position: Callable[[], int]) -> WatchedStream:
+        """Open a stream for many calls. `position` returns the index of the one under way."""
+        return WatchedStream(self._begin(start), self._bits_at, position)
+
+    def _bits_at(self, index: int) -> bytes:
+        return hashlib.blake2b(self._key + index.to_bytes(16, "little")).digest()
+
+    def _begin(self, start: int) -> bytes:
+        bits = self._bits_at(start)
         if self._seed_globals:
             random.seed(int.from_bytes(bits[32:48], "little"))
             if start < _INT_SEEDS_END:
@@ -93,7 +81,7 @@ class Streams:
                 np.random.seed(_shuffled(start, self._global_keys) + 2**31)
             else:
                 np.random.seed(np.frombuffer(bits, "<u4", 4, 48))
-        return np.random.Generator(np.random.PCG64(_StreamSeed(bits)))  # type: ignore[arg-type]
+        return bits
 
     def call_seed(self, number: int) -> int:
         """Return an int in [1, 2**31) that no other call of the run gets."""

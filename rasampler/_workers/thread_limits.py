@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import joblib
 from joblib.parallel import ParallelBackendBase
+
+from .._sampling.call_context import thread_limits
 
 
 @dataclass(frozen=True)
@@ -24,3 +28,22 @@ def thread_limits_for(n_jobs: int, demanded: int | None = None) -> ThreadLimits:
     if ParallelBackendBase.TBB_ENABLE_IPC_VAR not in os.environ:
         environment[ParallelBackendBase.TBB_ENABLE_IPC_VAR] = "1"
     return ThreadLimits(count if "OPENBLAS_NUM_THREADS" in names else None, environment)
+
+
+@contextlib.contextmanager
+def limited_here(count: int | None, environment: dict[str, str]) -> Iterator[None]:
+    """Put this process, and the programs that it starts, under the workers' limits on threads."""
+    from threadpoolctl import threadpool_limits
+
+    before, token = {name: os.environ.get(name) for name in environment}, thread_limits.set(environment)
+    os.environ.update(environment)
+    try:
+        with threadpool_limits(count):
+            yield
+    finally:
+        thread_limits.reset(token)
+        for name, value in before.items():
+            if value is None:
+                del os.environ[name]
+            else:
+                os.environ[name] = value

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import io
-import os
 import pickle
 import sys
 import threading
@@ -18,8 +17,9 @@ import numpy as np
 from .._audit.held_state import HeldState
 from .._audit.reachable import reachable_from
 from .._sampling.call_context import thread_limits
+from .._sampling.drawing import run_task
 from .._sampling.global_state import other_threads_may_draw, reseed_afresh
-from .._sampling.task import Outcome, Source, Task, run_task
+from .._sampling.task import Outcome, Process, Source, Task
 from .caller_settings import CallerSettings, WorkerSettings
 from .memmaps import FileDiffers
 from .messages import SentException, SentRecord, SentWarning
@@ -90,12 +90,6 @@ originals: dict[str, Original] = {}
 _delivered: dict[str, bytes] = {}
 _copies: dict[str, _Copy] = {}
 _lock = threading.Lock()
-_IMPORT = uuid.uuid4().hex
-
-
-def _this_process() -> tuple[str, int]:
-    """Another machine may use the same process id, and a fork inherits the same import."""
-    return _IMPORT, os.getpid()
 
 
 class Request:
@@ -103,11 +97,11 @@ class Request:
 
     def __init__(self, original: str, pickled: PickledSampler | None, task: Task) -> None:
         self.original, self.pickled, self.task = original, pickled, task
-        self.caller = _this_process()
+        self.caller = Process.current()
         self.id = uuid.uuid4().hex  # it also keeps an executor from answering a repeat out of its cache
 
     def __call__(self) -> Reply:
-        if self.caller == _this_process():
+        if self.caller == Process.current():
             return _draw_from_original(self)
         if self.pickled is None:
             return Missing()

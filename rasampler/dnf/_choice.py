@@ -54,4 +54,4 @@ def _was_begun_with_no_cover(checkpoint: Any) -> bool:
     """Release 0.1 had no covers, and its runs must go on with the sampler that made their draws."""
     path = checkpoint_path(checkpoint, None)
     stored = CheckpointFile(path).load() if path else None
-    return stored is not None and not any(name.startswith("sampler.cubes.") for name in stored.parameters)
+    return stored is not None and not any(name.startswith("sampler.cubes.") for name in stored.evidence.parameters)

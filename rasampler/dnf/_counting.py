@@ -81,14 +81,14 @@ def _estimate(formula: Formula, eps: float, delta: float, options: dict[str, Any
 def _sampled(terms: Terms, log_scale: float, eps: float, delta: float, options: dict[str, Any]) -> Result:
     if options.get("method") in (None, "sequential"):
         sampler = cheapest_sampler(terms, log_scale, options.get("checkpoint"))
-        return approximate(sampler, eps, delta, upper=sampler.log_upper, log=True, **options)
+        return approximate(sampler, eps, delta, outputs=None, upper=sampler.log_upper, log=True, **options)
     log_union = log_union_bound(terms)
     # The mean is at least the likeliest term's probability, and 0 <= X <= upper gives c² <= upper/mean − 1.
     c = math.sqrt(math.expm1(min(log_union, 0.0) - terms.log_probabilities.max()))
     sampler = sampler_for(terms, log_scale, karp_luby=log_union < 0)
     # Any larger c is true as well, and catoni-giulini needs a least one.
     least = least_catoni_giulini_c(eps) if options["method"] == "catoni-giulini" and 3 * eps < 2 else eps / 100
-    return approximate(sampler, eps, delta, max(c, least), log=True, **options)
+    return approximate(sampler, eps, delta, max(c, least), outputs=None, log=True, **options)
 
 
 def _exact(value: Scaled, side: Any, options: dict[str, Any]) -> Result:

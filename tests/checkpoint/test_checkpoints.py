@@ -86,8 +86,8 @@ def test_a_looser_bernoulli_resume_ends_by_its_interval(checkpoint):
 
 
 KILLED = """
-import sys, time, rasampler, rasampler._driver.run
-rasampler._driver.run._SAVE_SECONDS = 0.0  # so that kills also fall inside saves
+import sys, time, rasampler, rasampler._driver.saving
+rasampler._driver.saving._SAVE_SECONDS = 0.0  # so that kills also fall inside saves
 
 def sampler(rng):
     time.sleep(0.002)
@@ -99,7 +99,7 @@ rasampler.approximate(sampler, 0.01, 0.05, 1, seed=1, n_jobs=int(sys.argv[1]), c
 
 
 def stored_draws(path):
-    return json.loads(path.read_text())["run"]["state"]["count"] if path.exists() else 0
+    return json.loads(path.read_text())["run"]["outputs"][0]["state"]["count"] if path.exists() else 0
 
 
 def test_twenty_kills_leave_the_result_as_it_would_have_been(checkpoint):

@@ -131,7 +131,7 @@ def test_sigterm_saves_before_the_process_ends(n_jobs, tmp_path):
         wait_for(lambda: len(words_in(tmp_path / "hanging")) == n_jobs)
         process.terminate()
         assert process.wait() == -signal.SIGTERM
-    stored = json.loads((tmp_path / "run.json").read_text())["run"]["state"]["count"]
+    stored = json.loads((tmp_path / "run.json").read_text())["run"]["outputs"][0]["state"]["count"]
     first_hang = next(index for index in range(4096) if replay(lambda rng: rng.random(), 1, index) < 0.002)
     assert stored == first_hang if n_jobs == 1 else 0 < stored <= first_hang
     assert all(map(is_gone, words_in(tmp_path / "hanging")))

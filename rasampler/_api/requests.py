@@ -1,0 +1,111 @@
+"""From the caller's arguments to what the driver is asked, with a goal for each output."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import reprlib
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from typing import Any
+
+from .._driver.request import Output, Request, Settings, refuse_out_of_reach
+from .._errors import CheckpointError
+from .._sampling.forms import form_of
+from . import arguments as check
+from .goals import goal_and_support
+from .keys import key_text
+
+MOST_OUTPUTS = 1000
+_FOR_EACH = ("eps", "atol", "c", "lower", "upper", "sd", "kurtosis", "threshold", "method")
+
+
+def settings_from(given: Mapping[str, Any]) -> Settings:
+    return Settings(
+        check.jobs(given["n_jobs"]),
+        check.executor(given["executor"], given["n_jobs"]),
+        check.seconds(given["max_time"]),
+        check.flag("progress", given["progress"], optional=True),
+        check.flag("audit", given["audit"]),
+    )
+
+
+def output_names(outputs: Any) -> dict[Any, str] | None:
+    """Return each output with the name that a checkpoint knows it by."""
+    if outputs is None:
+        return None
+    if isinstance(outputs, (set, frozenset, bytes)) or not isinstance(outputs, Iterable):
+        hint = f" For the first {outputs}, write range({outputs})." if isinstance(outputs, int) else ""
+        raise TypeError(f"outputs must list keys or positions, in order, not {reprlib.repr(outputs)}.{hint}")
+    names = [outputs] if isinstance(outputs, str) else list(itertools.islice(outputs, MOST_OUTPUTS + 1))
+    if not names:
+        raise ValueError("outputs is empty. Name at least one, or leave it out if the sampler returns one number.")
+    if len(names) > MOST_OUTPUTS:
+        raise ValueError(
+            f"A run can have at most {MOST_OUTPUTS:,} outputs, and more were given. "
+            f"Make several runs with the same seed, each with some of them."
+        )
+    texts: dict[str, Any] = {}
+    for name in names:
+        with naming("Output", name):
+            hash(name)
+            if (text := key_text(name)) in texts:
+                raise ValueError("It is listed twice in outputs. List it once.")
+        texts[text] = name
+    return {name: text for text, name in texts.items()}
+
+
+def shared_delta(given: Mapping[str, Any], intervals: int) -> Any:
+    if not check.flag("joint", given["joint"]) or given["delta"] is None:
+        return given["delta"]
+    return check.probability("delta", given["delta"]) / max(intervals, 1)
+
+
+def for_each(given: Mapping[str, Any], keys: Collection[Any], kind: str) -> dict[Any, dict[str, Any]]:
+    """Return the arguments for each key. A mapping that leaves a key out does not give it that option."""
+    mappings = {name: given[name] for name in _FOR_EACH if isinstance(given[name], Mapping)}
+    for name in _FOR_EACH:
+        if isinstance(given[name], (list, tuple)) or getattr(given[name], "ndim", 0) > 0:
+            hint = f"dict(zip(outputs, {name}))" if kind == "output" else f"dict(enumerate({name}))"
+            raise TypeError(f"{name} must be one value, or a mapping from key or position: try {hint}.")
+    for name, mapping in mappings.items():
+        for key in mapping:
+            if key not in keys:
+                raise ValueError(f"{name} has an entry for {key!r}, which is no {kind}. Remove it.")
+    return {key: {**given, **{name: mapping.get(key) for name, mapping in mappings.items()}} for key in keys}
+
+
+def request_for(sampler: Any, given: Mapping[str, Any], names: dict[Any, str] | None, settings: Settings) -> Request:
+    form = form_of(sampler, check.flag("vectorized", given["vectorized"], optional=True))
+    layout = check.layout_for(form, given["batch_size"])
+
+    def output(given: Mapping[str, Any], name: Any = None, stored_name: str | None = None) -> Output:
+        goal, support = goal_and_support(given, timed=settings.max_time is not None, layout=layout)
+        refuse_out_of_reach(goal, form, layout)
+        return Output(goal, support, name, stored_name)
+
+    outputs = []
+    if names is None:
+        for option in _FOR_EACH:
+            if isinstance(given[option], Mapping):
+                raise MappingWithoutOutputs(
+                    f"{option} is a mapping, but there are no outputs. Give outputs, or one value."
+                )
+        outputs.append(output(given))
+    else:
+        for name, own in for_each(given, names, "output").items():
+            with naming("Output", name):
+                outputs.append(output(own, name, names[name]))
+    return Request(sampler, form, layout, tuple(outputs), given["vectorized"])
+
+
+class MappingWithoutOutputs(TypeError, ValueError):
+    """It is the wrong type for one number, and a combination with no meaning."""
+
+
+@contextlib.contextmanager
+def naming(kind: str, key: Any) -> Iterator[None]:
+    try:
+        yield
+    except (TypeError, ValueError, CheckpointError) as error:
+        error.args = (f"{kind} {key!r}: {error}",)
+        raise

@@ -1,0 +1,178 @@
+"""Whether a checkpoint's draws are this sampler's, as far as can be told."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Generator
+
+import numpy as np
+
+from .._errors import CheckpointError
+from .._estimator.draws import Draws, Scaled
+from .._rules.base import Verdict
+from .._sampling.task import Outcome, StoredDraw
+from . import recount
+from .calls import Call, Difference, Seen, shown
+from .check import Check, Experiment, Finding, Place, Repeat, RepeatFailed, Subject
+from .evidence import Evidence, library_versions
+from .repeatability import repeats_itself
+from .reproducibility import record_randomness
+
+_MOST_CALLS = 24
+_UNCHECKED = (
+    "The sampler's draws cannot be reproduced from the seed, so the resume could not check that the "
+    "stored draws are this sampler's."
+)
+_OVERLAPPING = (
+    "The sampler draws from a copy of rng, or a jumped one, and in the release that began this checkpoint "
+    "neighbouring calls could then get the same random numbers. The result is not guaranteed. Give a new path."
+)
+
+
+def telling(witnesses: list[StoredDraw]) -> list[StoredDraw]:
+    """Keep the few draws that a changed sampler is least likely to make again: the first, and the extremes."""
+
+    def size(witness: StoredDraw) -> tuple[float, float]:
+        sign = float(np.sign(witness.value.value))
+        return sign, sign * Scaled(abs(witness.value.value), witness.value.exponent).log() if sign else 0.0
+
+    in_order = sorted({w.index: w for w in witnesses}.values(), key=lambda w: w.index)
+    nonzero = [w for w in in_order if w.value.value]
+    kept = [*in_order[:1], *nonzero[:1], *sorted(in_order, key=size)[:1], *sorted(nonzero, key=size, reverse=True)[:2]]
+    return list({w.index: w for w in kept}.values())
+
+
+def as_draws(witness: StoredDraw) -> Draws:
+    value = witness.value
+    return Draws(np.array([value.value]), np.array([value.exponent]) if value.exponent else None)
+
+
+class StoredDraws(Check):
+    """`before` is the evidence as it was stored, `key` vouches for it, and `eps` is the finest that is asked."""
+
+    def __init__(self, subject: Subject, before: Evidence, key: str, eps: float) -> None:
+        super().__init__(subject)
+        self._before, self._key, self._eps = before, key, eps
+        self._seen = Seen(len(subject.outputs))
+        self._is_edited = not set(before.surroundings) <= set(subject.evidence.surroundings)
+        self._tied = [output for output, stored in enumerate(subject.outputs) if recount.has_ties(stored)]
+        self._is_done = False
+        self._check_parameters()
+
+    def check(self) -> Experiment:
+        subject, before = self.subject, self._before
+        if before.origins or before.unseeded_globals:
+            subject.note(_UNCHECKED)
+        elif not subject.may_repeat:
+            if self._is_edited:
+                raise self._refusal("its code or globals have changed, and with audit=False no draw is made again")
+        elif not (yield from self._replay()):
+            subject.note(_UNCHECKED)
+        elif self._needs_recount() and (change := (yield from recount.changed_mean(subject, self._tied, self._eps))):
+            raise self._refusal(change)
+        self._is_done = True
+        return None
+
+    def findings(self, output: int, verdict: Verdict) -> list[Finding]:
+        if self._is_done:
+            return []
+        # Unless the sampler is known to have been edited, a match is by far the likeliest outcome.
+        text = "The run ended before the stored draws had been checked against this sampler."
+        return [Finding(text, is_doubt=self._needs_recount())]
+
+    def _needs_recount(self) -> bool:
+        return self._is_edited and bool(self._tied) and not self.subject.evidence.unrepeatable
+
+    def _check_parameters(self) -> None:
+        stored, present = self._before.parameters, self.subject.evidence.parameters
+        # The longest path names the element that changed, and not the container.
+        for name in sorted(stored.keys() & present.keys(), key=lambda name: (-len(name), name)):
+            if (then := stored[name]) != (now := present[name]):
+                change = "has changed" if "#" in then + now else f"was {then} and is now {now}"
+                raise self._refusal(f"`{name.removeprefix('sampler.')}` {change}")
+
+    def _replay(self) -> Generator[list[Repeat], list[Outcome], bool]:
+        """Make the witnesses again. Return whether the seed reproduces them, or refuse a changed sampler."""
+        subject, evidence, seen, calls = self.subject, self.subject.evidence, self._seen, self._witness_calls()
+        # Workers that were never checked would only agree with themselves.
+        place: Place = "here" if self._before.unchecked_workers else "anywhere"
+        outcomes = yield [Repeat(call.task(), place) for call in calls]
+        if place == "here" and any(outcome.first_failure() for outcome in outcomes):
+            place = "anywhere"
+            outcomes = yield [Repeat(call.task(), place) for call in calls]
+        for outcome in outcomes:
+            if failure := outcome.first_failure():
+                raise RepeatFailed(failure)
+            record_randomness(evidence, outcome)
+        if self._may_overlap(outcomes):
+            evidence.doubts.append(_OVERLAPPING)
+            return True
+        made = [(call, again) for call, outcome in zip(calls, outcomes, strict=True) if (again := call.again(outcome))]
+        wrong = [(call, again) for call, again in made if seen.differences(call, again)]
+        if not wrong:
+            values = {draws.at(0) for call in calls for draws in call.values.values()}
+            return evidence.seeded or (len(values) == len(subject.outputs) and Scaled(0.0) not in values)
+        if any(outcome.unseeded_globals for outcome in outcomes):
+            return False
+        call, again = wrong[-1]
+        differences = seen.differences(call, again)
+        outputs = [difference.output for difference in differences]
+        others = [other for other, _ in made if other is not call]
+        repeats = yield from repeats_itself(again, others, outputs, seen, lambda call: Repeat(call.task(), place))
+        # With no evidence either way, a refusal is the safe side: the caller can vouch for the sampler.
+        if repeats is False or (repeats is None and (evidence.unrepeatable or not evidence.seeded)):
+            evidence.unrepeatable = True
+            return False
+        if not (yield from self._match_elsewhere([call for call, _ in wrong])):
+            raise self._changed_draw(differences[0])
+        return True
+
+    def _match_elsewhere(self, calls: list[Call]) -> Generator[list[Repeat], list[Outcome], bool]:
+        """Draws can depend on where they are made, or on the number of BLAS threads. That is no edit."""
+        for limited in (False, True):
+            outcomes = yield [Repeat(call.task(), "here", alone=True, limited=limited) for call in calls]
+            made = [(call, call.again(outcome)) for call, outcome in zip(calls, outcomes, strict=True)]
+            calls = [call for call, again in made if again is None or self._seen.differences(call, again)]
+            if not calls:
+                return True
+        return False
+
+    def _witness_calls(self) -> list[Call]:
+        by_index: dict[int, dict[int, Draws]] = {}
+        columns = [[(output, w) for w in stored.witnesses] for output, stored in enumerate(self.subject.outputs)]
+        for output, witness in filter(None, itertools.chain.from_iterable(itertools.zip_longest(*columns))):
+            if witness.index in by_index or len(by_index) < _MOST_CALLS:
+                by_index.setdefault(witness.index, {})[output] = as_draws(witness)
+        for output, rule in enumerate(self.subject.rules):
+            self._seen.add(output, rule.first_draws())
+        # Backwards, since a hidden generator that starts afresh would give draw 0 again.
+        return [Call(index, by_index[index]) for index in sorted(by_index, reverse=True)]
+
+    def _may_overlap(self, outcomes: list[Outcome]) -> bool:
+        layout, evidence = self.subject.source.layout, self.subject.evidence
+        unwatched, evidence.unwatched_streams = evidence.unwatched_streams, False
+        shared = not layout.vectorized and layout.size_at(max(rule.n for rule in self.subject.rules) - 1) > 1
+        return unwatched and shared and any(outcome.renewed_rng for outcome in outcomes)
+
+    def _changed_draw(self, found: Difference) -> CheckpointError:
+        log = self.subject.source.supports[0].log
+        change = (
+            f"draw {found.index}{self.subject.of_output(found.output)} was {shown(found.first, log)} "
+            f"and is now {shown(found.second, log)}"
+        )
+        then, now = self._before.versions, library_versions()
+        if not (changed := [name for name in then.keys() & now.keys() if then[name] != now[name]]):
+            unknown = f", unless NumPy {now['NumPy']} has changed its random numbers" * (not then)
+            return self._refusal(change + unknown)
+        earlier, later = (" and ".join(f"{name} {both[name]}" for name in sorted(changed)) for both in (then, now))
+        return CheckpointError(
+            f"The checkpoint {self.subject.checkpoint} was made with {earlier}, and with {later} {change}. An upgrade "
+            f"can change the random numbers that a seed gives. If the sampler is as it was, pass "
+            f"checkpoint_key={self._key!r} to go on; or install {earlier} again, or give another path."
+        )
+
+    def _refusal(self, evidence: str) -> CheckpointError:
+        return CheckpointError(
+            f"The checkpoint {self.subject.checkpoint} is from a different sampler: {evidence}. Give another path; "
+            f"or, if the draws follow the same law, pass checkpoint_key={self._key!r}."
+        )

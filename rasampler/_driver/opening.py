@@ -1,0 +1,99 @@
+"""The record with which a run begins: a fresh one, or the checkpoint's if it is of the same run."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from .._audit.evidence import Evidence, library_versions
+from .._audit.fingerprints import parameters_of, surroundings_of
+from .._audit.reachable import Reachable
+from .._audit.stored_draws import as_draws
+from .._checkpoint.file import CheckpointFile
+from .._checkpoint.record import OutputRecord, Record
+from .._errors import CheckpointError
+from .._rules.choice import family
+from .request import Request
+
+
+@dataclass(frozen=True)
+class Opening:
+    record: Record
+    resumed: bool = False
+    unchecked: Evidence | None = None  # as it was stored, unless the caller's key vouches for it
+
+
+def opening(
+    request: Request, seed: int, seed_given: bool, file: CheckpointFile | None, key: str | None, reach: Reachable
+) -> Opening:
+    outputs = [OutputRecord(output.stored_name, family(output.goal)) for output in request.outputs]
+    fresh = Record(seed, request.layout, request.outputs[0].support.log, outputs, key)
+    if file is None:
+        return Opening(fresh)
+    stored = file.load()
+    identity = Evidence(parameters_of(reach), surroundings_of(reach), library_versions())
+    file.check_writable()
+    if stored is None or not any(output.evidence.witnesses for output in stored.outputs):
+        # A file with no draws has nothing to lose but its seed.
+        return Opening(replace(fresh, seed=seed if stored is None or seed_given else stored.seed, evidence=identity))
+    _check_outputs(file.path, stored, request)
+    _check_run(file.path, stored, fresh, seed_given=seed_given)
+    evidence = replace(
+        stored.evidence,
+        parameters=identity.parameters,
+        surroundings=identity.surroundings,
+        versions=identity.versions,
+        redrawn=stored.evidence.redrawn or stored.unfinished,
+    )
+    record = replace(stored, key=key or stored.key, evidence=evidence)
+    return Opening(record, True, None if key == vouching_key(stored) else stored.evidence)
+
+
+def vouching_key(record: Record) -> str:
+    """Return the checkpoint_key by which a caller takes on a checkpoint without any check."""
+    return record.key or "same-" + hashlib.sha256(f"{record.seed:x}".encode()).hexdigest()[:8]
+
+
+def _check_run(path: Path, stored: Record, fresh: Record, *, seed_given: bool) -> None:
+    families = {output.name: output.family for output in stored.outputs}
+    differences = [(seed_given and stored.seed != fresh.seed, f"seed={stored.seed}", f"seed={fresh.seed}")]
+    for output in fresh.outputs:
+        which = "" if output.name is None else f" for the output {output.name}"
+        differences.append((families[output.name] != output.family, families[output.name] + which, output.family))
+    differences += [
+        (stored.log != fresh.log, f"log={stored.log}", f"log={fresh.log}"),
+        (stored.layout != fresh.layout, _layout_text(stored), _layout_text(fresh)),
+        (bool(stored.key and fresh.key) and fresh.key != stored.key, f"checkpoint_key={stored.key!r}", repr(fresh.key)),
+    ]
+    for differs, then, now in differences:
+        if differs:
+            raise CheckpointError(
+                f"The checkpoint {path} is from another run, which had {then}, not {now}. "
+                f"Resume with the same, or give another path."
+            )
+
+
+def _check_outputs(path: Path, stored: Record, request: Request) -> None:
+    by_name = {output.name: output for output in stored.outputs}
+    for output in request.outputs:
+        if output.stored_name not in by_name:
+            names = [name for name in by_name if name is not None]
+            had = "the outputs " + ", ".join(names[:12]) + ", …" * (len(names) > 12) if names else "no outputs"
+            lacking = "" if output.stored_name is None else f", and a resume cannot add the output {output.stored_name}"
+            raise CheckpointError(
+                f"The checkpoint {path} is from a run with {had}{lacking}. Resume with the same, or give another path."
+            )
+        for witness in by_name[output.stored_name].evidence.witnesses:
+            if stored.log == output.support.log and (
+                bad := replace(output.support, log=False).admit(as_draws(witness))[1]
+            ):
+                which = "" if output.stored_name is None else f" of output {output.stored_name}"
+                raise CheckpointError(
+                    f"The checkpoint {path} does not fit this run: its draw {witness.index}{which} {bad}"
+                )
+
+
+def _layout_text(record: Record) -> str:
+    layout = record.layout
+    return f"a vectorised sampler and batch_size={layout.batch_size}" if layout.vectorized else "a scalar sampler"

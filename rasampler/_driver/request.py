@@ -1,0 +1,57 @@
+"""What the driver is asked to do, once the arguments have been checked."""
+
+from __future__ import annotations
+
+import functools
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any
+
+from .._rules.base import Goal
+from .._rules.choice import rule_for
+from .._sampling.forms import Form
+from .._sampling.layout import Layout
+from .._sampling.seeds import MOST_CALL_SEEDS, side_stream
+from .._sampling.values import Support
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What all the samplers of one call share."""
+
+    n_jobs: int | str | None
+    executor: Executor | None
+    max_time: float | None
+    progress: bool | None
+    audit: bool
+
+
+@dataclass(frozen=True)
+class Output:
+    goal: Goal
+    support: Support
+    name: Any = None
+    stored_name: str | None = None  # None if the sampler returns one number
+
+
+@dataclass(frozen=True)
+class Request:
+    sampler: Any
+    form: Form
+    layout: Layout
+    outputs: tuple[Output, ...]
+    vectorized: bool | None  # as the caller gave it
+
+    @property
+    def names(self) -> tuple[Any, ...] | None:
+        return None if self.outputs[0].stored_name is None else tuple(output.name for output in self.outputs)
+
+
+def refuse_out_of_reach(goal: Goal, form: Form, layout: Layout) -> None:
+    """Building a rule refuses a goal that it cannot meet, before any file is touched."""
+    least = rule_for(goal, functools.partial(side_stream, 0)).wanted()
+    if form.takes("seed") and layout.call_number(max(least - 1, 0)) >= MOST_CALL_SEEDS:
+        raise ValueError(
+            f"The run needs {least:,} draws, but there are only 2**31 − 1 seeds to give its calls. "
+            f"Take rng in place of seed, or make many draws in each call."
+        )

@@ -1,0 +1,265 @@
+"""Makes one task's draws. The same code runs in the caller's process and in workers."""
+
+from __future__ import annotations
+
+import array
+import contextlib
+import functools
+import time
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import numpy as np
+
+from .._estimator.draws import Draws
+from .._estimator.summary import BLOCK
+from .call_context import Cancelled, is_cancelled
+from .collector import Collector
+from .global_state import GlobalState
+from .outputs import Picker
+from .repeats import mark_of
+from .seeds import Streams
+from .task import Carried, Failure, Outcome, Process, Source, Task
+from .values import BadDraw, as_batch, as_scaled
+from .watched_stream import WatchedStream
+
+_FIT_A_FLOAT = frozenset({float, bool, np.float64, np.float32, np.bool_, np.int64, np.int32})
+_MARKED_BATCHES = 16
+_Call = Callable[[Any], Any]
+_DrawStream = Callable[[Any, int, WatchedStream | None], None]
+
+
+class StateWatch(Protocol):
+    """Tells whether a task drew from random state that the sampler holds."""
+
+    def snapshot(self) -> Any: ...
+
+    def used_since(self, snapshot: Any, *, seeded: bool, only_globals: bool) -> Carried | None: ...
+
+
+class _OutputFailed(Exception):
+    """Ends the task. The other outputs keep the draws that they have."""
+
+
+class _Drawing:
+    """One task under way."""
+
+    def __init__(self, source: Source, task: Task, own_globals: bool, halted: Callable[[], bool] | None) -> None:
+        self.source, self.task, self.halted = source, task, halted
+        self.streams = Streams(source.seed, seed_globals=own_globals)
+        self.collectors = [Collector(output, source.supports[output], task) for output in task.outputs]
+        self.picker = None if source.names is None else Picker([source.names[output] for output in task.outputs])
+        self.index = source.layout.floor(task.start)  # where the stream under way starts
+        self.collected = self.index  # the index of the first row of `numbers`
+        self.numbers = array.array("d")  # a row for each scalar call, with a column for each output
+        self.exponents: dict[int, int] = {}  # by place in `numbers`
+        self.problems: dict[int, BadDraw] = {}  # by column
+        self.used_rng = self.renewed_rng = self.used_globals = False
+
+    def run(self) -> None:
+        layout, task, streams = self.source.layout, self.task, self.streams
+        calls = self._scalars if self.picker is None else self._rows
+        draw_stream: _DrawStream = self._batch if layout.vectorized else calls(self._scalar_call())
+        cutoff = time.monotonic() + task.seconds
+        # Watching the first stream of each task shows, cheaply, where the sampler's randomness comes from.
+        size, first = layout.size_at(self.index), streams.watched(self.index, self.position)
+        globals_before = GlobalState.now()
+        try:
+            draw_stream(first.rng, size, first)
+        finally:
+            self.used_rng, self.renewed_rng = first.was_used(), first.renewed
+            self.used_globals = not globals_before.is_current()
+        self.index += size
+        while self.index < task.stop and time.monotonic() < cutoff:
+            size = layout.size_at(self.index)
+            if size == 1 or layout.vectorized:
+                draw_stream(streams.open(self.index), size, None)
+            else:
+                stream = streams.watched(self.index, self.position)
+                draw_stream(stream.rng, size, stream)
+            self.index += size
+
+    def position(self) -> int:
+        """Return the index of the draw under way, or of the first in the batch under way."""
+        return self.collected + len(self.numbers) // len(self.collectors)
+
+    def flush(self) -> None:
+        if not self.numbers:
+            return
+        first, problems, width = self.collected, self.problems, len(self.collectors)
+        table, exponents = np.array(self.numbers).reshape(-1, width), None
+        if self.exponents:
+            exponents = np.array([self.exponents.get(i, 0) for i in range(table.size)], np.int64).reshape(-1, width)
+        del self.numbers[:]
+        self.collected, self.exponents, self.problems = first + len(table), {}, {}
+        for column, collector in enumerate(self.collectors):
+            problem = problems.get(column)
+            rows = slice(None if problem is None else problem.position)
+            powers = None if exponents is None or not exponents[rows, column].any() else exponents[rows, column]
+            collector.add(first, Draws(np.ascontiguousarray(table[rows, column]), powers), problem)
+
+    def _flush_and_check(self) -> None:
+        self.flush()
+        if any(collector.part.failure for collector in self.collectors):
+            raise _OutputFailed
+
+    def _before_call(self) -> None:
+        if self.halted is not None and self.halted():
+            raise Cancelled
+        if self.task.trail is not None:
+            # A worker on another machine has no such folder.
+            with contextlib.suppress(OSError), open(self.task.trail, "w", encoding="ascii") as trail:
+                trail.write(str(self.position()))
+
+    def _batch(self, rng: Any, size: int, _: WatchedStream | None) -> None:
+        form, number = self.source.form, self.source.layout.call_number(self.index)
+        self._before_call()
+        seed = self.streams.call_seed(number) if form.takes("seed") else None
+        batch = form.call(rng=rng, size=size, seed=seed)
+        columns = [batch] if self.picker is None else self.picker.from_batch(batch, size)
+        for collector, column in zip(self.collectors, columns, strict=True):
+            returned, problem = _column_as_draws(column, size)
+            if number < _MARKED_BATCHES and not problem:
+                collector.part.marks.append(mark_of(number, returned))
+            collector.add(self.index, returned, problem)
+        self.collected += size
+        self._flush_and_check()
+
+    def _scalar_call(self) -> _Call:
+        form = self.source.form
+        function = form.function
+
+        def with_seed(_: Any) -> Any:
+            return form.call(seed=self.streams.call_seed(self.position()))
+
+        call: _Call
+        if form.takes("seed"):
+            call = with_seed
+        elif form.keywords:
+            call = functools.partial(_by_keyword, function, form.keywords[0][0])
+        else:
+            call = function if form.positional else lambda _: function()
+        if self.halted is None and self.task.trail is None:
+            return call
+
+        def watched(rng: Any) -> Any:
+            self._before_call()
+            return call(rng)
+
+        return watched
+
+    def _scalars(self, call: _Call) -> _DrawStream:
+        low, high = self.collectors[0].support.plain_range()
+        numbers, append, stop = self.numbers, self.numbers.append, self.task.stop
+
+        def draw_stream(rng: Any, size: int, stream: WatchedStream | None) -> None:
+            for _ in range(min(size, stop - self.index)):
+                x = call(rng)
+                if stream is not None and stream.lent:
+                    rng = stream.after_call()
+                kind = type(x)
+                if kind is not float:
+                    if kind not in _FIT_A_FLOAT and (kind is not int or x.bit_length() > 1000):
+                        self._add_unusual([x], low, high)
+                        continue
+                    x = float(x)
+                if low <= x <= high:
+                    append(x)
+                else:
+                    self._add_unusual([x], low, high)
+            if len(numbers) >= BLOCK:
+                self._flush_and_check()
+
+        return draw_stream
+
+    def _rows(self, call: _Call) -> _DrawStream:
+        assert self.picker is not None
+        pick, most = self.picker.from_draw, min(BLOCK * len(self.collectors), 16 * BLOCK)
+
+        def draw_stream(rng: Any, size: int, stream: WatchedStream | None) -> None:
+            for _ in range(min(size, self.task.stop - self.index)):
+                row = pick(call(rng))
+                if stream is not None and stream.lent:
+                    rng = stream.after_call()
+                if _FIT_A_FLOAT.issuperset(map(type, row)):
+                    self.numbers.extend(list(map(float, row)))
+                else:
+                    self._add_unusual(row)
+            if len(self.numbers) >= most:
+                self._flush_and_check()
+
+        return draw_stream
+
+    def _add_unusual(self, row: list[Any], low: float | None = None, high: float | None = None) -> None:
+        values, place = [], len(self.numbers)
+        for column, returned in enumerate(row):
+            try:
+                if isinstance(returned, BadDraw):
+                    raise returned
+                number = as_scaled(returned)
+            except BadDraw as bad:
+                self.problems[column] = BadDraw(str(bad), place // len(row))
+                values.append(0.0)
+                continue
+            values.append(number.value)
+            if number.exponent:
+                self.exponents[place + column] = number.exponent
+        self.numbers.extend(values)
+        outside = low is not None and high is not None and not low <= values[0] <= high
+        if self.problems or (outside and self.position() > self.task.start):
+            self._flush_and_check()
+
+
+def _by_keyword(function: Callable[..., Any], name: str, rng: np.random.Generator) -> Any:
+    return function(**{name: rng})
+
+
+def _column_as_draws(column: Any, size: int) -> tuple[Draws, BadDraw | None]:
+    if isinstance(column, BadDraw):
+        return Draws(np.empty(0)), column
+    draws, problem = as_batch(column, size)
+    # In a list of rows, one of them may lack the output.
+    if problem and isinstance(column, list) and column and isinstance(lacking := column[problem.position], BadDraw):
+        problem = BadDraw(str(lacking), problem.position)
+    return draws, problem
+
+
+def run_task(
+    source: Source,
+    task: Task,
+    held_state: StateWatch,
+    *,
+    own_globals: bool,
+    halted: Callable[[], bool] | None = None,
+    interruptible: Callable[[], contextlib.AbstractContextManager[None]] = contextlib.nullcontext,
+) -> Outcome:
+    """Make the draws, up to the first that fails. With `own_globals`, seed np.random and random too."""
+    began, held_before = time.perf_counter(), held_state.snapshot()
+    drawing, outcome = _Drawing(source, task, own_globals, halted), Outcome(task.start, process=Process.current())
+    globals_before = GlobalState.now() if own_globals else None
+    token = is_cancelled.set(halted or (lambda: False))
+    try:
+        with interruptible():
+            drawing.run()
+    except KeyboardInterrupt:
+        outcome.interrupted = True
+    except (Cancelled, _OutputFailed):
+        pass
+    except BaseException as error:
+        outcome.failure = Failure(drawing.position(), "", error)
+    finally:
+        is_cancelled.reset(token)
+        if globals_before is not None:
+            globals_before.restore()
+    if all(collector.is_aligned() for collector in drawing.collectors):
+        drawing.flush()
+    outcome.parts = {collector.output: collector.finished() for collector in drawing.collectors}
+    outcome.stop = max(part.stop for part in outcome.parts.values())
+    outcome.width = None if drawing.picker is None else drawing.picker.width
+    outcome.used_rng, outcome.renewed_rng, used_globals = drawing.used_rng, drawing.renewed_rng, drawing.used_globals
+    outcome.seeded = outcome.used_rng or source.form.takes("seed") or (used_globals and own_globals)
+    outcome.unseeded_globals = used_globals and not own_globals
+    only_globals = used_globals and not (source.form.takes("rng") or source.form.takes("seed"))
+    outcome.carried = held_state.used_since(held_before, seeded=outcome.seeded, only_globals=only_globals)
+    outcome.seconds = time.perf_counter() - began
+    return outcome
