@@ -64,6 +64,21 @@ def test_the_exact_chance_that_the_live_interval_ever_misses(method, delta, chan
     assert delta / 10_000 < chance_of_ever_missing(misses, chance, FixedRule(goal).size) <= delta
 
 
+@pytest.mark.parametrize("chance", [0.3, 0.7], ids=["positive", "negative too"])
+@pytest.mark.parametrize("n", [40, 150, 260])
+def test_the_live_interval_of_psi_keeps_every_mean_against_which_no_bettor_has_won(chance, n):
+    goal, tuning = Goal("psi", 0.3, 1e-4, 1.0), sizes.tuning("psi", 0.3, 1e-4, 1.0)
+    values = two_values(1.0, chance)[(np.random.default_rng(n).random(n) < chance).astype(int)]
+    rule, means = FixedRule(goal), np.geomspace(0.05, 20, 500)[:, None]
+    rule.tell(Draws(values))
+    wealths = [
+        (side * tuning.weight(tuning.lam * (values / (means * (1 + side * 0.3)) - 1)) + tuning.gap).cumsum(axis=1)
+        for side in (1, -1)
+    ]
+    kept, point = means[np.maximum(*wealths).max(axis=1) < math.log(2 / goal.delta)], rule.point()
+    assert point.low <= kept.min() < kept.max() <= point.high
+
+
 @pytest.mark.parametrize("max_draws", [None, 500])
 def test_the_live_interval_of_mean_allows_the_sum_as_much_as_kolmogorov_needs(max_draws):
     goal = Goal("mean", 0.1, 0.1, 1.0, max_draws=max_draws)
