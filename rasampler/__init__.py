@@ -1,6 +1,7 @@
 """The mean of a random sampler, within a factor 1 ± eps except with probability delta."""
 
 from ._api.approximate import approximate, approximate_many
+from ._api.compound import approximate_product, approximate_sum
 from ._api.offline import from_draws, psi_estimate, required_draws
 from ._api.replay import replay
 from ._errors import CheckpointError, GuaranteeWarning, Interrupted, SamplerError
@@ -19,6 +20,8 @@ __all__ = [
     "SamplerError",
     "approximate",
     "approximate_many",
+    "approximate_product",
+    "approximate_sum",
     "from_draws",
     "psi_estimate",
     "replay",

@@ -8,7 +8,7 @@ from .._sampling.task import Outcome
 from .check import USE_RNG, Check, Finding, Subject
 
 _SEEDS_ITSELF = "as happens when a sampler sets its own fixed seed inside each call"
-_SEEDING = {"seed", "default_rng", "RandomState", "Random", "Generator", "manual_seed", "PRNGKey"}
+SEEDING_NAMES = {"seed", "default_rng", "RandomState", "Random", "Generator", "manual_seed", "PRNGKey"}
 _MAKE_CONSTANTS = {"np", "numpy", "full", "ones", "zeros", "repeat", "float", "int", "float64", "math", "pi", "e"}
 
 
@@ -44,7 +44,7 @@ class FixedSeeds(Check):
         sameness = f"The draws were all the same, {_SEEDS_ITSELF}."
         # A constant is a fair sampler, and so is a nearly sure event that is drawn from the seed it was given.
         whole = float(first.on_one_scale()[0][0]).is_integer()
-        if subject.reachable.names & _SEEDING and not (subject.source.form.takes("seed") and whole):
+        if subject.reachable.names & SEEDING_NAMES and not (subject.source.form.takes("seed") and whole):
             doubt = f"{sameness} Its code does seed a generator, so the result is not guaranteed. {USE_RNG}."
             return [Finding(doubt, is_doubt=True)]
         return [Finding(f"{sameness} If so, the mean is unknown.")]

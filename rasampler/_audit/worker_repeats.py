@@ -8,6 +8,7 @@ import time
 import numpy as np
 
 from .._rules.base import Verdict
+from .._sampling.compound import Compound
 from .._sampling.task import Outcome
 from .calls import Call, Difference, Seen, shown
 from .candidates import Candidates
@@ -19,6 +20,17 @@ _MOST_REPEATS = 8
 _CALLS_PER_REPEAT = 50
 _SLOWEST_HERE = 3.0  # seconds; this process hands out no work while it draws
 _MOST_EXCUSES = 2
+_HIDDEN_IN_COMPOUND = (
+    "One of the samplers has randomness that does not come from the seed. Workers might all repeat its draws, which "
+    "would not show in a sum or product."
+)
+_COMPOUND_OBJECTION = Objection(
+    note=f"{_HIDDEN_IN_COMPOUND} So the run went on in one process. To use all cores, seed it from f(rng) or f(seed).",
+    doubt=(
+        f"{_HIDDEN_IN_COMPOUND} So the result is not guaranteed. Seed it from f(rng) or f(seed), or use n_jobs=1. "
+        f"If it differs in every process, pass audit=False."
+    ),
+)
 
 
 class WorkerRepeats(Check):
@@ -153,7 +165,7 @@ class WorkerRepeats(Check):
         # Beside seeded randomness, copies of that state would not show in the draws.
         if self._changed_state and evidence.seeded:
             return objection_to(self._changed_state, earlier_too=True)
-        return None
+        return _COMPOUND_OBJECTION if isinstance(self.subject.source.form.function, Compound) else None
 
     def _objection(self, difference: Difference, odd: Call) -> Objection:
         subject, log = self.subject, self.subject.source.supports[0].log

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import math
 import sys
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +23,8 @@ from .magnitudes import Span, fits_a_float, from_scaled, wide
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_reword: ContextVar[Callable[[str], str | None]] = ContextVar("reword", default=str)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -177,10 +181,20 @@ def _too_coarse(estimate: Scaled, eps: float, atol: float) -> bool:
     return gap > max(eps, Scaled(atol).in_units(size.exponent) / size.value) / 50
 
 
+@contextlib.contextmanager
+def rewording(reword: Callable[[str], str | None]) -> Iterator[None]:
+    """Let a function that is built on `approximate` put its warnings in the caller's terms, or hold them back."""
+    token = _reword.set(reword)
+    try:
+        yield
+    finally:
+        _reword.reset(token)
+
+
 def warn(messages: Iterable[str]) -> None:
     """Issue each message against the first line outside this package."""
     level, frame = 1, sys._getframe()
     while frame.f_back is not None and str(frame.f_globals.get("__name__")).partition(".")[0] == "rasampler":
         level, frame = level + 1, frame.f_back
-    for message in messages:
+    for message in filter(None, map(_reword.get(), messages)):
         warnings.warn(message, GuaranteeWarning, stacklevel=level)

@@ -31,6 +31,8 @@ class BadDraw(Exception):
 
 def as_scaled(value: Any) -> Scaled:
     """Convert anything with one real value, without overflow or underflow."""
+    if isinstance(value, Scaled):
+        return value
     if getattr(value, "ndim", 0) == 0 and _is_masked(value):
         raise BadDraw("is masked. Every draw must have a value: leaving some out would bias the mean.")
     if isinstance(value, np.ndarray) and value.ndim == 0:

@@ -1,0 +1,112 @@
+"""The bounds of a sum or product of averages, and how many draws each average should take.
+
+The bounds hold for any counts, so the choice of counts affects only the cost.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from statistics import NormalDist
+
+import numpy as np
+
+from .._estimator.draws import Floats
+from .._estimator.kurtosis import first_bound_at
+from . import sizes
+from .base import Goal
+from .shares import level, log_chance, shares_of
+
+_SCALES = 2.0 ** np.arange(0, 50, 1 / 16)  # the largest count
+_MOST_COMPOUND_DRAWS = 8000  # beyond it, larger counts add few draws and save many calls
+_LEAST_COMPOUND_DRAWS = 40  # about what clt, or a run with sd, takes however small the spread
+
+
+def product_c(cs: Floats, counts: Floats) -> float:
+    with np.errstate(over="ignore"):
+        return math.sqrt(np.expm1(np.log1p(cs * cs / counts).sum()))
+
+
+def sum_sd(sds: Floats, counts: Floats) -> float:
+    return math.hypot(*(sds / np.sqrt(counts)).tolist())
+
+
+def sum_kurtosis(kurtoses: Floats, counts: Floats) -> float:
+    return 3 + max(float(((kurtoses - 3) / counts).max()), 0.0)
+
+
+@dataclass(frozen=True)
+class ProductCost:
+    goal: Goal
+    spreads: Floats  # each sampler's c
+    slack = 0.0
+
+    def compound_draws(self, counts: Floats, loosening: float) -> float:
+        goal, c = self.goal, product_c(self.spreads, counts)
+        method = goal.method if goal.method in sizes.FIXED_METHODS else "psi"
+        eps = min(goal.eps * loosening, max(goal.eps, 0.5))
+        try:
+            # Only psi's size has a least value. Without one, the best plan would be a single huge draw.
+            return sizes.draws_needed(method, eps, goal.delta, c) + (0 if method == "psi" else 2)
+        except ValueError:
+            return math.inf
+
+
+@dataclass(frozen=True)
+class SumCost:
+    goal: Goal
+    spreads: Floats  # each sampler's sd, given or guessed
+    tolerance: float
+    kurtoses: Floats | None
+    width: float | None  # of the sum's range
+    # The cost is nearly flat about its least, and larger counts mean fewer calls.
+    slack = 0.03
+
+    def compound_draws(self, counts: Floats, loosening: float) -> float:
+        """Guess them from the normal approximation, and from the least that the assumptions need."""
+        goal, tolerance = self.goal, self.tolerance * loosening
+        ratio = NormalDist().inv_cdf(max(goal.delta / 2, 1e-300)) * sum_sd(self.spreads, counts) / tolerance
+        plain = ratio * ratio * (1.0 if goal.method == "clt" else 1.25)
+        guesses = [plain + _LEAST_COMPOUND_DRAWS] if goal.method == "clt" or goal.sd is not None else []
+        if self.kurtoses is not None:
+            chance = log_chance(shares_of(replace(goal, kurtosis=3.0)).kurtosis, goal)
+            first = first_bound_at(sum_kurtosis(self.kurtoses, counts), chance)
+            guesses.append(plain + first + 1.3 * math.sqrt(plain * first))
+        if self.width is not None:
+            guesses.append(math.hypot(plain, level(1.0, goal) * (self.width / 2 / tolerance + 1)))
+        return min(guesses)
+
+
+def cheapest_counts(model: ProductCost | SumCost, costs: Floats, budget: int | None) -> list[int]:
+    """Return counts in proportion to spread/√cost. Where the goal is over the budget, plan for a looser one."""
+    weights = model.spreads / np.sqrt(costs)
+    weights = weights / weights.max() if weights.any() else np.ones(len(weights))
+    loosening = 1.0
+    while True:
+        counts, draws = _cheapest(model, weights, costs / costs.max(), loosening)
+        if budget is None or draws * counts.sum() <= budget or counts.max() == 1:
+            return [int(count) for count in counts]
+        if loosening > 1e15:
+            return [1] * len(counts)
+        loosening *= max(math.sqrt(min(draws * counts.sum() / budget, 1e6)), 1.1)
+
+
+def _cheapest(model: ProductCost | SumCost, weights: Floats, costs: Floats, loosening: float) -> tuple[Floats, float]:
+    def counts_at(scale: float) -> Floats:
+        return np.maximum(np.rint(scale * weights), 1.0)
+
+    plans: list[tuple[float, float, float]] = []
+    for scale in np.unique(np.rint(_SCALES)).tolist():
+        counts = counts_at(scale)
+        draws = model.compound_draws(counts, loosening)
+        if draws <= _MOST_COMPOUND_DRAWS:
+            plans.append((draws * float((counts * costs).sum()), scale, draws))
+            if plans[-1][0] > 2 * min(plans)[0]:
+                break
+    if not plans:
+        raise ValueError(
+            "That accuracy needs more than 2**63 draws. Ask for a larger tolerance, or find smaller bounds."
+        )
+    least = min(plans)[0]
+    _, scale, draws = [plan for plan in plans if plan[0] <= least * (1 + model.slack)][-1]
+    return counts_at(scale), draws

@@ -1,0 +1,134 @@
+"""One draw of a sum or a product of means: the sum or product of an average of fresh draws of each sampler."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import math
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._estimator.draws import Draws, Scaled, shifted_array
+from .call_context import Cancelled, is_cancelled
+from .forms import Form
+from .seeds import Streams
+from .values import BadDraw, Support, as_batch, as_draws, as_scaled
+
+USUAL_BATCH = 2**14
+MOST_PARTS = 10_000
+_ROW = 1000  # a checkpoint records no more of one tuple
+_POSITION = "_rasampler_position"
+
+
+class BadPartDraw(Exception):
+    """One of the samplers returned something that is no draw."""
+
+
+@dataclass(frozen=True)
+class Part:
+    form: Form
+    support: Support
+    batch_size: int
+
+    def average(self, count: int, streams: Streams, calls: Iterator[int]) -> Scaled:
+        totals = []
+        for start in range(0, count, self.batch_size):
+            size = min(self.batch_size, count - start)
+            if self.form.takes("size"):
+                returned, problem = as_batch(self._call(streams, next(calls), size), size)
+            else:
+                returned, problem = as_draws([_as_number(self._call(streams, next(calls), 1)) for _ in range(size)])
+            draws, earlier = self.support.admit(returned)
+            if bad := earlier or problem:
+                raise bad
+            totals.append(_total(draws))
+        total = totals[0] if len(totals) == 1 else sum_of(totals)
+        return _plain_if_possible(total.value / count, total.exponent)
+
+    def _call(self, streams: Streams, number: int, size: int) -> Any:
+        if is_cancelled.get()():
+            raise Cancelled
+        # Each call has a stream to itself, so that generators which it derives from that are its own too.
+        if self.form.takes("seed"):
+            return self.form.call(seed=streams.call_seed(number), size=size)
+        return self.form.call(rng=streams.open(number) if self.form.takes("rng") else None, size=size)
+
+
+@dataclass(frozen=True)
+class Compound:
+    """A sampler f(rng). Checkpoints record `counts` and `pilot_draws` under these names."""
+
+    counts: tuple[tuple[int, ...], ...]  # the draws in each part's average, in rows
+    pilot_draws: int
+    is_product: bool
+    parts: tuple[Part, ...]
+
+    def __call__(self, rng: np.random.Generator) -> Scaled:
+        streams, calls = Streams(int.from_bytes(rng.bytes(16), "little"), seed_globals=False), itertools.count()
+        averages = []
+        for position, (part, count) in enumerate(zip(self.parts, itertools.chain(*self.counts), strict=True)):
+            try:
+                try:
+                    averages.append(part.average(count, streams, calls))
+                except BadDraw as bad:
+                    raise BadPartDraw(f"A draw {bad}") from None
+            except Exception as error:
+                # On the error itself, which then travels back from a worker as any sampler's does.
+                with contextlib.suppress(AttributeError):
+                    setattr(error, _POSITION, position)
+                raise
+        return _product_of(averages) if self.is_product else sum_of(averages)
+
+
+def in_rows(counts: list[int]) -> tuple[tuple[int, ...], ...]:
+    return tuple(tuple(counts[start : start + _ROW]) for start in range(0, len(counts), _ROW))
+
+
+def recorded_plan(parameters: Mapping[str, str]) -> tuple[list[int], int]:
+    """Read the counts and the pilot's draws from what a checkpoint recorded of a compound sampler."""
+    places = ((re.fullmatch(r"sampler\.counts\[(\d+)\]\[(\d+)\]", name), text) for name, text in parameters.items())
+    found = sorted((int(place[1]), int(place[2]), int(text)) for place, text in places if place and text.isdigit())
+    pilot_draws = parameters.get("sampler.pilot_draws", "")
+    return [count for *_, count in found], int(pilot_draws) if pilot_draws.isdigit() else 0
+
+
+def position_that_raised(error: BaseException | None) -> int | None:
+    position: int | None = getattr(error, _POSITION, None)
+    return position
+
+
+def sum_of(numbers: list[Scaled]) -> Scaled:
+    exponents = np.array([number.exponent for number in numbers], np.int64)
+    return _total(Draws(np.array([number.value for number in numbers]), exponents if exponents.any() else None))
+
+
+def _as_number(returned: Any) -> Any:
+    """Convert at once whatever the sampler's next call could change."""
+    return returned if isinstance(returned, (float, int, np.generic)) else as_scaled(returned)
+
+
+def _total(draws: Draws) -> Scaled:
+    values, exponent = draws.on_one_scale()
+    low, high = (draws if values is draws.values else Draws(values)).extent
+    if max(-low, high) > 1e280:
+        values, exponent = shifted_array(values, -100), exponent + 100
+    return _plain_if_possible(float(values.sum()), exponent)
+
+
+def _product_of(numbers: list[Scaled]) -> Scaled:
+    value, exponent = 1.0, 0
+    for number in numbers:
+        fraction, power = math.frexp(number.value)
+        value, carry = math.frexp(value * fraction)
+        exponent += number.exponent + power + carry
+    return _plain_if_possible(value, exponent)
+
+
+def _plain_if_possible(value: float, exponent: int) -> Scaled:
+    if not value or not exponent or abs(math.frexp(value)[1] + exponent) < 1000:
+        return Scaled(math.ldexp(value, exponent) if value else 0.0)
+    return Scaled(value, exponent)
