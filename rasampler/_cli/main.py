@@ -93,10 +93,10 @@ def _run(arguments: argparse.Namespace) -> Result | Results:
     sampler = sampler_of(arguments)
     if sampler is None:
         raise VerbatimError("There is no sampler. Name one, as in model.py:sampler, or end with -- and a program.")
-    if keys or arguments.joint:
-        options |= {"outputs": keys, "joint": arguments.joint}
     with live_notes():
-        result: Result | Results = approximate(sampler, log=arguments.log, **options)
+        result: Result | Results = approximate(
+            sampler, log=arguments.log, outputs=keys, joint=arguments.joint, **options
+        )
     return result
 
 

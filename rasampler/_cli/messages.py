@@ -26,6 +26,7 @@ _COMPOUNDS = "n_jobs|batch_size|max_draws|max_time|checkpoint_key"
 _QUOTED = r"""`[^`]*`|(?<!\w)'(?:[^'\\\n]|\\.)*'|"(?:[^"\\\n]|\\.)*\""""
 _OURS = (
     rf"(?<![^\s(])(?:(?P<switch>{'|'.join(_SWITCHES)})|outputs=\[(?P<names>[^\]]*)\]"
+    r"|outputs=range\((?P<width>\d+)\)"
     rf"""|(?P<name>{_WORDS}|{_COMPOUNDS})=(?:(?P<quote>["'])(?P<word>[\w.-]+)(?P=quote))?|(?P<bare>{_COMPOUNDS})\b)"""
 )
 _said: list[str] = []
@@ -71,6 +72,9 @@ def _as_flag(match: re.Match[str]) -> str:
         return _SWITCHES[match["switch"]]
     if match["names"] is not None:
         return "--outputs " + re.sub(r"""(?:(["'])([\w.-]+)\1|(\d+))(?:(,) |$)""", r"\2\3\4", match["names"])
+    if match["width"]:
+        width = int(match["width"])
+        return "--outputs " + ",".join(map(str, range(min(width, 10)))) + f",…,{width - 1}" * (width > 10)
     if name := match["name"] or match["bare"]:
         flag = "--" + name.removeprefix("n_").replace("_", "-")
         return flag if match["bare"] else f"{flag} {match['word'] or ''}"

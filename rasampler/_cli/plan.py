@@ -92,8 +92,7 @@ def _is_settled_by_c(goal: Goal) -> bool:
 def _trials(
     sampler: Any, goals: dict[Key | None, Goal], arguments: argparse.Namespace, keys: list[Key] | None
 ) -> dict[Key | None, Result]:
-    options = {"log": arguments.log, "seed": arguments.seed, "batch_size": arguments.batch_size}
-    options |= {"outputs": keys} if keys else {}
+    options = {"log": arguments.log, "seed": arguments.seed, "batch_size": arguments.batch_size, "outputs": keys}
     return pilot(sampler, options, timing_only=all(map(_is_settled_by_c, goals.values())))
 
 

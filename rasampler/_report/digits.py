@@ -79,11 +79,6 @@ def number_text(value: float, log: float, eps: float, rounding: str = ROUND_HALF
     return {ROUND_FLOOR: text.low, ROUND_CEILING: text.high}.get(rounding, text.estimate)
 
 
-def interval_text(interval: tuple[float, float], logs: tuple[float, float], eps: float) -> str:
-    low = number_text(interval[0], logs[0], eps, ROUND_FLOOR)
-    return f"{low} to {number_text(interval[1], logs[1], eps, ROUND_CEILING)}"
-
-
 def _digits_for(eps: float) -> int:
     return min(math.floor(-math.log10(eps)) + 2, _MOST_DIGITS) if eps < 1 else 2
 

@@ -1,10 +1,11 @@
 """What the command line says: in flags, with the user's text as it was, and in time to be of use."""
 
 import re
+import shlex
 import subprocess
 
 import pytest
-from processes import posix_only
+from processes import posix_only, started
 
 from rasampler._cli.messages import in_flags
 
@@ -15,7 +16,7 @@ from rasampler._cli.messages import in_flags
         ("max_draws=200 ended the run's work (n_jobs=1)", "--max-draws 200 ended the run's work (--jobs 1)"),
         ('Use method="clt", log=True or max_time.', "Use --method clt, --log or --max-time."),
         ("pass checkpoint_key='v 2' or audit=False", "pass --checkpoint-key 'v 2' or --no-audit"),
-        ("Pass outputs=['a', 'b'] or outputs=[0, 1].", "Pass --outputs a,b or --outputs 0,1."),
+        ("Pass outputs=['a', 'b'] or outputs=range(2).", "Pass --outputs a,b or --outputs 0,1."),
         ("The workers' seed=1 and the runs' seed=2", "The workers' --seed 1 and the runs' --seed 2"),
         ("'x seed=1' in `sim c=2` or \"it's sd=3\", #seed=4, /a/eps=5", None),
         ("The checkpoint /runs/my seed=3.json had seed=4", "The checkpoint /runs/my seed=3.json had --seed 4"),
@@ -40,3 +41,16 @@ def test_a_failed_draw_can_be_made_again_from_a_shell(cli, tmp_path):
     assert failed.returncode == 1 and "--seed 5" in failed.stderr and "replay(sampler" not in failed.stderr
     again = subprocess.run(failed.stderr.splitlines()[-1], shell=True, cwd=tmp_path, capture_output=True, text=True)
     assert again.stderr.splitlines()[-1] == re.search(r"ValueError: bad seed=\S+", failed.stderr)[0]
+
+
+def test_a_resume_says_so_once(cli):
+    line = "run plain.py:sampler --eps 0.1 --delta 0.05 --c 1 --checkpoint run.json"
+    assert "Resumed" not in cli(f"{line} --max-draws 200").stderr
+    assert len(re.findall("Resumed.* 200 ", cli(line).stderr)) == 1
+
+
+def test_a_run_that_cannot_end_says_so_while_it_runs(tmp_path):
+    (tmp_path / "zero.py").write_text("def f(rng, size):\n    return rng.normal(0, 1, size)")
+    options = shlex.split("run zero.py:f --eps 0.01 --delta 0.01 --sd 1 --seed 1 --jobs 1")
+    with started("-m", "rasampler", *options, cwd=tmp_path) as process:
+        assert "atol" in process.stderr.readline() and process.poll() is None
