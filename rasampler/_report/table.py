@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -66,10 +67,9 @@ def _footer(results: Mapping[Any, ResultFields]) -> list[str]:
     lines = []
     if deltas := [result.delta for result in results.values() if result.guaranteed]:
         each = f"{'up to ' * (min(deltas) < max(deltas))}{max(deltas):.3g}"
-        together = f", and all {len(deltas):,} at once except with probability {sum(deltas):.3g}"
-        lines.append(
-            f"Each guarantee holds except with probability {each}{together * (max(deltas) < sum(deltas) < 1)}."
-        )
+        total, every = math.fsum(deltas), "both" if len(deltas) == 2 else f"all {len(deltas):,}"
+        together = f", and {every} at once except with probability {total:.3g}"
+        lines.append(f"Each guarantee holds except with probability {each}{together * (max(deltas) < total < 1)}.")
     if any(map(is_approximate, results.values())):
         lines.append("clt is the normal approximation, which is unproven.")
     if len(seeds := {result.seed for result in results.values()}) == 1 and None not in seeds:

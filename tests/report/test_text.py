@@ -91,7 +91,7 @@ def test_the_table():
         "      Estimate  Interval      Threshold      Guarantee   Draws  Method      Stopped",
         "wait  2.00      1.90 to 2.11                 within 5%   100    sequential",
         "3     0.2       -0.1 to 0.5   undecided (0)  within 0.3  100    sequential  max_time",
-        "Each guarantee holds except with probability 0.05, and all 2 at once except with probability 0.1.",
+        "Each guarantee holds except with probability 0.05, and both at once except with probability 0.1.",
         "Seed: 7",
         "Note on 3: It ran out.",
     ]
