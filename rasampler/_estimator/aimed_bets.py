@@ -79,7 +79,7 @@ class Pairs:
 
     def evidence(self, grid: Floats, low: float, high: float) -> Evidence:
         """Join the pairs on this part of the grid to the plain bettors' interval [low, high]."""
-        (lo, hi), (above, below) = self._on(grid)
+        (lo, hi), (above, below) = self.on(grid)
         above, below = np.where(lo <= low, 1.0, above), np.where(hi >= high, 1.0, below)
         # Pairs outside this part count as 1 only if the plain bets have dismissed them.
         above = np.minimum.accumulate(above) * (lo[0] <= low)
@@ -87,9 +87,9 @@ class Pairs:
         return Evidence(low, high, lo, hi, above, below)
 
     def are_settled(self, grid: Floats) -> bool:
-        return bool((self._on(grid)[1].sum(axis=0) >= 1).all())
+        return bool((self.on(grid)[1].sum(axis=0) >= 1).all())
 
-    def _on(self, grid: Floats) -> tuple[Floats, Floats]:
+    def on(self, grid: Floats) -> tuple[Floats, Floats]:
         """Return m and p for this part of the grid."""
         first = int(np.searchsorted(self.grid, grid[0]))
         part = slice(first, first + len(grid) - 1)

@@ -65,3 +65,9 @@ def sample_kurtosis(table: Floats) -> float:
         return 0.0
     count, offsets, spreads = table[0], np.square((table[3] - whole.mean) / whole.sd), np.square(table[4] / whole.sd)
     return float((count * (offsets * offsets + 6 * offsets * spreads + spreads * spreads)).sum()) / whole.count
+
+
+def without_furthest(table: Floats) -> Floats:
+    """Leave out the draw that is furthest from the mean, if it has a bin to itself."""
+    furthest = int(np.abs(table[3] - moments_of(table).mean).argmax())
+    return np.delete(table, furthest, axis=1) if table[0, furthest] == 1 and table.shape[1] > 1 else table

@@ -70,17 +70,21 @@ class Bettor:
 
     @np.errstate(all="ignore")
     def log_wealth(self, m: float) -> float:
-        side, limits, bets = self.side, self.limits, self.bets
-        if limits.room(side, m) < 0:
+        if self.limits.room(self.side, m) < 0:
             return math.inf
+        if self.limits.c is not None and m <= 0:
+            return -math.inf
+        return float(np.logaddexp.reduce(self.log_growths(m) + self.log_weights, axis=None))
+
+    @np.errstate(all="ignore")
+    def log_growths(self, m: float) -> Floats:
+        """Bound from below the log of the factor by which each strategy has multiplied its wealth."""
+        side, limits, bets = self.side, self.limits, self.bets
         stake, sd = bets.stake, bets.sd
         if limits.c is not None:
-            if m <= 0:
-                return -math.inf
             stake, sd = np.where(bets.relative, stake / m, stake), np.where(bets.relative, limits.c * m, sd)
         stake = np.where(bets.curved, stake, np.minimum(stake, limits.largest_linear(side, m)))
-        wealths = log_winnings(self.table, m, side * stake, bets.curved, sd) + self.log_weights
-        return float(np.logaddexp.reduce(wealths, axis=None))
+        return log_winnings(self.table, m, side * stake, bets.curved, sd)
 
     def dismisses(self, m: float) -> bool:
         return self.log_wealth(min(max(m, -_FURTHEST), _FURTHEST)) >= self.level

@@ -9,11 +9,12 @@ import numpy as np
 
 from .._estimator import kurtosis
 from .._estimator.draws import Floats, shifted
-from .._estimator.moment_checks import refutes_moment, sample_kurtosis
+from .._estimator.moment_checks import refutes_moment, sample_kurtosis, without_furthest
 from .rounds import Rounds
 
 FALSE_ALARM = 1e-3  # the most often that a true sd, or a true kurtosis, ends the guarantee
-NOTED_KURTOSIS = 2.0  # times the bound
+# A kurtosis this many times the bound earns a note. Chance often supplies one far draw, so that alone must do more.
+_NOTED, _NOTED_FOR_ONE_DRAW = 2.0, 5.0
 FINE_DRAWS = 2**18  # later, a block that lies within one round is summarised in place of being binned
 
 
@@ -40,7 +41,7 @@ def bound_findings(rounds: Rounds) -> tuple[tuple[str, ...], tuple[str, ...]]:
                 f"The draws contradict kurtosis={goal.kurtosis:g}: their kurtosis is {seen:.3g}, so the result is "
                 f"not guaranteed. {remedy}"
             )
-        elif seen > NOTED_KURTOSIS * goal.kurtosis:
+        elif any(_is_well_above(table, goal.kurtosis) for table in tables):
             notes.append(
                 f"The draws' kurtosis is {seen:.3g}, well above kurtosis={goal.kurtosis:g}. Chance can do that, but "
                 f"the guarantee holds only if the bound is true. {remedy}"
@@ -53,6 +54,11 @@ def equal_draws_note(rounds: Rounds) -> str:
         f"All {rounds.whole.count:,} draws were equal, which under kurtosis={rounds.goal.kurtosis:g} shows that the "
         f"sampler is constant. A rare event would break that bound: one of chance p has a kurtosis of about 1/p."
     )
+
+
+def _is_well_above(table: Floats, bound: float) -> bool:
+    whole, rest = sample_kurtosis(table), sample_kurtosis(without_furthest(table))
+    return whole > _NOTED_FOR_ONE_DRAW * bound or min(whole, rest) > _NOTED * bound
 
 
 def _refutes_kurtosis(rounds: Rounds, tables: list[Floats], bound: float) -> bool:

@@ -12,7 +12,7 @@ from .shares import Shares, level
 
 _GROWTH, _GROWTH_WITH_THRESHOLD = 0.3, 0.1  # the longest round, as a share of the draws before it
 _LATE_ROUND = 0.02  # as a share of the whole run
-_EARLY_ROUND, _EARLIEST_END = 0.1, 0.8  # a share of the way left to this share of the whole run
+_EARLY_ROUND, _EARLY_UNTIL = 0.1, 0.8  # a share of the way left to this share of the whole run
 _TRIED, _HOPELESS = 4000, 1e6  # the draws made, and the fewest still needed, of a run that is stuck near 0
 
 
@@ -69,7 +69,7 @@ class Forecaster:
     def round_length(self, expected: float) -> int:
         n = self.rounds.whole.count
         growth = _GROWTH if self.rounds.goal.threshold is None else _GROWTH_WITH_THRESHOLD
-        longest = max(_LATE_ROUND * max(n, expected), _EARLY_ROUND * (_EARLIEST_END * expected - n))
+        longest = max(_LATE_ROUND * max(n, expected), _EARLY_ROUND * (_EARLY_UNTIL * expected - n))
         length = max(int(min(growth * n, longest)), 1)
         return min(length, self.first_bound - n) if n < self.first_bound else length
 

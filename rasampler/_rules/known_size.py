@@ -72,6 +72,12 @@ def _final_sd_bound(rounds: Rounds) -> float:
 
 def _point(rounds: Rounds, count: int) -> Point:
     """Return the mean and the interval after this many rounds."""
+    past = rounds.pasts[count]
+    low, high = (bettor.end(past.mean, rounds.usual_distance()) for bettor in _bettors(rounds, count))
+    return Point(past.n, past.mean, low, high, rounds.exponent)
+
+
+def _bettors(rounds: Rounds, count: int) -> list[Bettor]:
     goal, n = rounds.goal, rounds.whole.count
     shares = known_size_shares(goal)
     needed, past = level(shares.plain, goal), rounds.before_each()
@@ -85,11 +91,5 @@ def _point(rounds: Rounds, count: int) -> Point:
     rate = math.sqrt(2 * needed / n)
     past = type(past)(*(column[:count] for column in past))
     bets = plain_bets(past, rounds.limits, 0.0, lambda variance: rate / np.sqrt(variance))
-    sd, mean = np.full(count, _final_sd_bound(rounds)), rounds.pasts[count].mean
-    low, high = (
-        Bettor(side, replace(bets[side], sd=sd), 0.0, rounds.tables[:count], rounds.limits, needed).end(
-            mean, rounds.usual_distance()
-        )
-        for side in (ABOVE, BELOW)
-    )
-    return Point(rounds.pasts[count].n, mean, low, high, rounds.exponent)
+    sd, tables = np.full(count, _final_sd_bound(rounds)), rounds.tables[:count]
+    return [Bettor(side, replace(bets[side], sd=sd), 0.0, tables, rounds.limits, needed) for side in (ABOVE, BELOW)]

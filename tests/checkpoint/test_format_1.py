@@ -158,3 +158,17 @@ def test_a_finished_sequential_run_returns_its_stored_result(tmp_path):
         assert (result.n_draws, result.status, result.guaranteed) == (n_draws, "complete", True)
         assert result.estimate == pytest.approx(estimate, rel=1e-12)
         assert result.interval == pytest.approx((estimate / 1.05, estimate / 0.95), rel=1e-12)
+
+
+@pytest.mark.parametrize("name", ["sequential-upper", "sequential-c", "sequential-long-log"])
+def test_the_rounds_of_a_saved_sequential_run_stand_for_its_draws(name, checkpoint):
+    sampler, eps, options, held = CASES[name]
+    shutil.copy(SAVED / f"{name}.json", checkpoint)
+    given = {"eps": eps / 9, "delta": 0.05, "n_jobs": 1, "max_draws": held, **options}
+    stored, fresh = (
+        quietly(approximate, sampler, checkpoint=checkpoint, **given),
+        quietly(approximate, sampler, seed=1, **given),
+    )
+    assert (stored.n_draws, stored.status) == (held, "max_draws")
+    assert stored.log_estimate == pytest.approx(fresh.log_estimate, rel=0, abs=1e-9)
+    assert stored.eps == pytest.approx(fresh.eps, rel=0.1)

@@ -6,13 +6,12 @@ import math
 import numpy as np
 import pytest
 from laws import Law, discrete, holds, keeps_promise, lognormal, many_runs, rare, two_point
+from rules_by_hand import finished, goal_of
 
 import rasampler
-from rasampler._estimator.aimed_bets import Pairs
 from rasampler._estimator.draws import Draws, Scaled
-from rasampler._rules import bernoulli, sizes
+from rasampler._rules import bernoulli, book, sizes
 from rasampler._rules.base import Goal
-from rasampler._rules.book import Book
 from rasampler._rules.choice import rule_for
 
 EPS, DELTA, RUNS = 0.2, 0.2, 150
@@ -65,20 +64,41 @@ def test_sequential(name, given):
     assert all(result.guaranteed and result.status == "complete" for result in results)
 
 
-def test_control_bets_that_peek_break_the_promise(monkeypatch):
-    honest = Pairs.play
+def shifted(law, by):
+    return Law(lambda rng, size: law.draw(rng, size) + by, law.mean + by, math.nan)
 
-    def peeking(pairs, past, planned, table):
-        """Sit out each round that would be lost."""
-        before = pairs.log_p
-        honest(pairs, past, planned, table)
-        pairs.log_p = np.maximum(pairs.log_p, before)
 
-    monkeypatch.setattr(Pairs, "play", peeking)
-    monkeypatch.setattr(Book, "may_end", lambda book: True)
-    law = HOSTILE["mass at 0 and at the bound"]
-    results = many_runs(40, law.draw, EPS, DELTA, upper=1)
-    assert not keeps_promise((holds(result, law.mean) for result in results), DELTA)
+EDGES = {
+    "kurtosis is the bound": (rare(0.1), {"eps": EPS, "kurtosis": 1 / 0.09 - 3}),
+    "the mean is 0": (shifted(two_point(1, 0.1), -1), {"atol": 0.1, "sd": 1}),
+    "the mean is the threshold": (rare(0.5), {"eps": EPS, "upper": 1, "threshold": 0.5}),
+    "atol and eps cross": (shifted(two_point(1, 0.5), -2), {"eps": 0.1, "atol": 0.1, "lower": -2, "upper": 0}),
+}
+
+
+def hits_on_edge(name, runs):
+    law, given = EDGES[name]
+    goal = goal_of(delta=DELTA, **given)
+    points = (finished(law.draw, goal, seed).verdict().point for seed in range(runs))
+    return [point.low <= law.mean <= point.high for point in points]
+
+
+@pytest.mark.parametrize("name", EDGES)
+def test_sequential_on_the_edge_of_an_assumption(name):
+    assert keeps_promise(hits_on_edge(name, 40), DELTA)
+
+
+@pytest.mark.parametrize("name", EDGES)
+def test_control_bettors_that_stop_long_before_their_threshold_break_the_promise(name, monkeypatch):
+    monkeypatch.setattr(book, "level", lambda share, goal: 0.02)
+    monkeypatch.setattr(book.Book, "may_end", lambda self: True)
+    assert not keeps_promise(hits_on_edge(name, 30), DELTA)
+
+
+def test_control_a_kurtosis_that_is_far_too_low_breaks_the_promise():
+    law, goal = discrete([1, 2, 400], [0.499, 0.499, 0.002]), goal_of(eps=EPS, delta=DELTA, kurtosis=2)
+    points = (finished(law.draw, goal, seed).verdict().point for seed in range(15))
+    assert not keeps_promise((point.low <= law.mean <= point.high for point in points), DELTA)
 
 
 @pytest.mark.parametrize("chance", [0.05, 0.4, 1.0])
