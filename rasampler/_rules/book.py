@@ -18,7 +18,7 @@ from .shares import level, log_chance, shares_of
 
 Bettors = tuple[Bettor, Bettor]  # for "above", and for "below"
 _EARLIEST_END = 0.8  # of the floor for the draws' own variance; the pairs are not worked out before it
-_ROUNDS_TO_A_LOOK = 5  # while the pairs nearest the mean are unsettled, and only the plain bets could end the run
+_ROUNDS_TO_A_LOOK = 5  # between the costly checks that only an overdue run needs
 _MIXTURE_OFFSET = 6  # stake j has the weight 6/((j + 6)(j + 7)), and these add up to 1
 
 
@@ -98,13 +98,16 @@ class Book:
             self._pairs.play(rounds.pasts[i], rounds.planned[i], rounds.tables[i])
         return self._pairs
 
+    def is_overdue(self, factor: float) -> bool:
+        """Tell, at every few rounds only, whether the run is this many times as long as its bounds should make it."""
+        return self.rounds.whole.count > factor * self.expected and len(self.rounds.tables) % _ROUNDS_TO_A_LOOK == 0
+
     def is_worth_a_look(self) -> bool:
         """Tell whether to work out the plain bets, which costs more than all else in a round."""
         if not self.may_end():
             return False
         rounds = self.rounds
-        overdue = rounds.whole.count > self.expected and len(rounds.tables) % _ROUNDS_TO_A_LOOK == 0
-        if overdue or self.goal.threshold is not None:
+        if self.is_overdue(1) or self.goal.threshold is not None:
             return True
         grid = rounds.tolerance.grid(rounds.whole.mean, rounds.whole.mean)
         return grid is None or self.pairs_on(grid).are_settled(grid)

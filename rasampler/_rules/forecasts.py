@@ -46,7 +46,7 @@ class Forecaster:
         sd = rounds.pasts[0].sd_bound / distance
         if limits.c is not None:
             sd = min(sd, limits.c * max(whole.mean, rounds.tolerance.atol) / distance)
-        seen = min(whole.sd / distance, sd)
+        seen = min(min(whole.sd, rounds.pasts[-1].sd_bound) / distance, sd)
         ideal = self._price * seen * seen
         # A curved bet pays in full for the variance that its bound allows and the draws lack.
         curved = ideal + 4 * KAPPA * self._level * (sd * sd - seen * seen) if sd < 1e100 else math.inf

@@ -19,6 +19,7 @@ from .rounds import Round, unit_of
 from .shares import shares_of
 
 _MOST_OPEN_BINS, _MOST_CLOSED_BINS = 1024, 24
+_FAR_OVERDUE = 4
 _WHOLE_BLOCKS_FROM = 2**21  # a block is then 3% of the run, so rounds lose little by ending where blocks do
 
 
@@ -205,10 +206,20 @@ class SequentialRule:
             (low, high), evidence = book.proven()
             if (estimate := book.final_estimate((low, high), evidence, self._uniform)) is not None:
                 return Stop(Scaled(estimate, exponent))
+        if book.is_overdue(_FAR_OVERDUE) and self._is_bound_refuted():
+            # Bets that trust a false bound can lose for ever. The verdict repeats this test, and ends the guarantee.
+            return Stop(Scaled(book.rounds.whole.mean, exponent))
         if threshold is None:
             return None
         m = threshold.in_units(exponent)
         return Stop() if (not low <= m <= high or book.may_exclude(m)) and self._excludes(self.point()) else None
+
+    def _is_bound_refuted(self) -> bool:
+        if bound_findings(self.book.rounds)[1]:
+            return True
+        summary = self.state.tally.summary()
+        # An estimated c is tested too: the pilot's rule raises it once this rule stops.
+        return bool(messages.c_doubts(summary, summary.whole(), replace(self.goal, estimate_c=False)))
 
     def _uniform(self) -> float:
         return 1 - float(self.streams("sequential").random())

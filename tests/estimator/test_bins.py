@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import Phase, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rasampler._estimator.betting import ABOVE, BELOW, log_winnings
@@ -34,7 +34,7 @@ def exact_winnings(offsets, stake, curved, sd):
     return math.fsum(np.log1p(u + 0.27 * u * u) - math.log1p(0.27 * (stake * sd) ** 2))
 
 
-@settings(max_examples=300, phases=[Phase.generate])
+@settings(max_examples=300)
 @given(
     shape=st.sampled_from(SHAPES),
     way=st.sampled_from(WAYS),

@@ -69,7 +69,7 @@ def shifted(law, by):
 
 
 EDGES = {
-    "kurtosis is the bound": (rare(0.1), {"eps": EPS, "kurtosis": 1 / 0.09 - 3}),
+    "kurtosis is the bound": (rare(0.1), {"eps": 0.1, "kurtosis": 1 / 0.09 - 3}),
     "the mean is 0": (shifted(two_point(1, 0.1), -1), {"atol": 0.1, "sd": 1}),
     "the mean is the threshold": (rare(0.5), {"eps": EPS, "upper": 1, "threshold": 0.5}),
     "atol and eps cross": (shifted(two_point(1, 0.5), -2), {"eps": 0.1, "atol": 0.1, "lower": -2, "upper": 0}),

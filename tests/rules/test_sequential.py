@@ -183,8 +183,23 @@ def test_draws_refute_an_sd_that_is_too_small(scale):
     assert not result.guaranteed
 
 
+@pytest.mark.parametrize(
+    ("draw", "bound"),
+    [
+        (lambda rng, size: rng.normal(0, 4, size), {"sd": 1}),
+        (lambda rng, size: rng.lognormal(0, 2, size), {"c": 0.2}),
+        (lambda rng, size: rng.standard_cauchy(size) * 10, {"sd": 10}),
+        (lambda rng, size: rng.standard_cauchy(size), {"kurtosis": 3}),
+    ],
+)
+def test_a_run_whose_bound_is_false_still_ends_and_says_so(draw, bound):
+    for seed in (0, 2):
+        rule = feed(rule_of(goal_of(atol=0.5, **bound)), draw(np.random.default_rng(seed), 200_000))
+        assert rule.complete and "contradict" in rule.verdict().doubts[0]
+
+
 def findings(values, **bound):
-    verdict = feed(rule_of(goal_of(atol=1e-9, **bound)), values).verdict()
+    verdict = feed(rule_of(goal_of(atol=1e-3, **bound)), values).verdict()
     return len(verdict.notes), len(verdict.doubts)
 
 
