@@ -46,8 +46,7 @@ def module_contents(reach: Reachable) -> dict[str, tuple[str, str]]:
         if isinstance(value, types.FunctionType):
             module = str(value.__globals__.get("__name__"))
             if not is_library(module) and not value.__code__.co_filename.startswith("<"):
-                digest = f"{_code_digest(value)} {_describe(value.__kwdefaults__)}"
-                contents[f"the code of {item.path}"] = (module, digest)
+                contents[f"the code of {item.path}"] = (module, _code_digest(value))
         elif item.module is not None and (text := _describe(value)) is not None:
             contents[item.path] = (item.module, text)
     return contents

@@ -79,7 +79,7 @@ class WorkerSettings:
             self._install()
             _recordings[threading.get_ident()] = recording
         try:
-            with np.errstate(**self._errstate):
+            with errstate_of(self._errstate):
                 yield recording.messages
         finally:
             with _lock:
@@ -120,6 +120,13 @@ class WorkerSettings:
             filters[:] = [entry for entry in filters if getattr(entry[2], "owner", None) is not self]
         if not _recordings:
             _undo.close()
+
+
+def errstate_of(wanted: dict[str, Any]) -> contextlib.AbstractContextManager[Any]:
+    """Before NumPy 2, a thread that sets the defaults it already has switches off other threads' errstate."""
+    current = {**np.geterr(), "call": np.geterrcall()}
+    changes = {name: mode for name, mode in wanted.items() if mode != current[name]}
+    return np.errstate(**changes) if changes else contextlib.nullcontext()
 
 
 @dataclass

@@ -12,15 +12,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, BinaryIO
 
-import numpy as np
-
 from .._audit.held_state import HeldState
 from .._audit.reachable import reachable_from
 from .._sampling.call_context import thread_limits
 from .._sampling.drawing import run_task
 from .._sampling.global_state import other_threads_may_draw, reseed_afresh
 from .._sampling.task import Outcome, Process, Source, Task
-from .caller_settings import CallerSettings, WorkerSettings
+from .caller_settings import CallerSettings, WorkerSettings, errstate_of
 from .memmaps import FileDiffers
 from .messages import SentException, SentRecord, SentWarning
 from .pickling import Header
@@ -125,7 +123,7 @@ def _draw_from_original(request: Request) -> MadeInCaller | Missing:
         return Missing()
     earlier = thread_limits.set(original.thread_limits)
     try:
-        with np.errstate(**original.errstate):
+        with errstate_of(original.errstate):
             original.outcomes[request.id] = run_task(
                 original.source,
                 request.task,
