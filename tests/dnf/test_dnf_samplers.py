@@ -23,7 +23,7 @@ PAIRS = [[a * i, b * j] for i, j in itertools.combinations(range(1, 15), 2) for 
 # Every assignment satisfies 91 of the pairs, so the solutions are those of the common literals.
 ONE_GROUP = dnf.Formula(30, [[*pair, *range(15, 25)] for pair in PAIRS])
 TWO_GROUPS = dnf.Formula(30, [[*pair, *common] for pair in PAIRS for common in ([15, 16, 17], [-15, 18, 19, 20])])
-OVERLAPPING = [[1, 2, 3], [1, 2, -4], [1, 2, 4], [1, 2, -3], [1, 2, 5], [2, 5], [-1, 3, 4, 5, 6]]
+OVERLAPPING = [[1, 2, 3], [1, 2, -4], [1, 2, 6], [1, 2, 3], [1, 2, 5], [2, 5], [-1, 3, 4, 5, 6]]
 
 
 class Scripted:
@@ -65,6 +65,8 @@ def test_each_lane_draws_by_itself_and_the_mean_is_exact(covered):
         forced = {literal // 2: 1 - literal % 2 for literal in tickets[ticket]}
         bits = [forced.get(place, bit) for place, bit in enumerate(bits)]
         expected.append(len(tickets) / 32 * bool(true_count(as_lists(terms), bits)) / true_count(as_lists(cubes), bits))
+
+    assert (0 in expected) == covered  # the cubes hold assignments that are no solution
 
     rng = Scripted([(ticket + 0.5) / len(tickets) for ticket, _ in outcomes], [bits for _, bits in outcomes])
     logs = sampler(rng, len(outcomes))
