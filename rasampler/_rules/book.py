@@ -47,7 +47,8 @@ class Book:
         """Return a mixture of stakes, each half the one before. Those too small to count yet are left out."""
         j = np.arange(self.rounds.whole.count.bit_length() // 2 + 1)
         weights = _MIXTURE_OFFSET / ((j + _MIXTURE_OFFSET) * (j + _MIXTURE_OFFSET + 1))
-        return self._bettors(self.shares.early, lambda variance: 1 / np.sqrt(variance), 2.0 ** -j[:, None], weights)
+        scales = np.ldexp(1.0, -j[:, None])
+        return self._bettors(self.shares.early, lambda variance: 1 / np.sqrt(variance), scales, weights)
 
     def point(self, *, aimed: Book | None = None) -> Point:
         """Return the mean of the draws and the live interval. `aimed` has the closed rounds, for the pairs."""
