@@ -41,8 +41,8 @@ def main() -> int:
     except OSError as error:
         say(f"{error.filename}: {error.strerror}. Check the path." if error.filename else str(error))
     except MemoryError:
-        what = f"{arguments.file} is too large for it" if "file" in arguments else "try a smaller --batch-size"
-        say(f"The memory ran out: {what}. Or give this process more memory.")
+        remedy = "use a smaller file" if "file" in arguments else "try a smaller --batch-size"
+        say(f"The memory ran out. Give this process more, or {remedy}.")
     except KeyboardInterrupt:
         return INTERRUPTED
     return BAD_INPUT
