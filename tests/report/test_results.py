@@ -25,8 +25,8 @@ def close_figures():
 def test_the_public_names():
     assert sorted(rasampler.__all__) == [
         *("CheckpointError", "Command", "GuaranteeWarning", "Interrupted", "Result", "Results", "SamplerError"),
-        *("approximate_product", "approximate_sum"),
-        *("approximate", "approximate_many", "from_draws", "psi_estimate", "replay", "required_draws"),
+        *("approximate", "approximate_many", "approximate_product", "approximate_sum"),
+        *("from_draws", "psi_estimate", "replay", "required_draws"),
     ]
     assert sorted(dnf.__all__) == ["Formula", "count", "probability", "read"]
 
