@@ -1,5 +1,6 @@
 import os
 
+import joblib
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -14,3 +15,10 @@ pytest.register_assert_rewrite("laws", "processes")
 @pytest.fixture
 def checkpoint(tmp_path):
     return tmp_path / "run.json"
+
+
+@pytest.fixture
+def quick_workers():
+    """Worker processes that are forked where that is possible. With no n_jobs, "auto" stays automatic."""
+    with joblib.parallel_config("multiprocessing"):
+        yield

@@ -332,3 +332,34 @@ def test_a_disk_that_fills_on_flushing_leaves_the_old_file(checkpoint, monkeypat
 def test_checkpoints_work_without_fcntl(checkpoint, monkeypatch):
     monkeypatch.setitem(sys.modules, "fcntl", None)
     assert run(checkpoint=checkpoint).n_draws == stored_draws(checkpoint)
+
+
+@pytest.mark.parametrize("failures", [3, 10**6])
+def test_a_rename_that_a_virus_scanner_blocks_is_tried_again(failures, checkpoint, monkeypatch):
+    def blocked(*paths, rename=os.replace):
+        CALLS.append(0)
+        if len(CALLS) <= failures:
+            raise PermissionError(errno.EACCES, "Access is denied")
+        rename(*paths)
+
+    run(checkpoint=checkpoint)
+    CALLS.clear()
+    monkeypatch.setattr(os, "replace", blocked)
+    if failures == 3:
+        assert run(eps=0.05, checkpoint=checkpoint).n_draws == stored_draws(checkpoint)
+    else:
+        monkeypatch.setattr("rasampler._checkpoint.file._REPLACE_SECONDS", 0.1)
+        refused(checkpoint, "Access is denied", eps=0.05)
+
+
+@posix_only
+@pytest.mark.parametrize(
+    ("start", "message"), [(b"", "not a rasampler"), (b'{"format": "rasampler checkpoint"', "8.0 GB")]
+)
+def test_a_huge_file_is_refused_unread(start, message, checkpoint):
+    with checkpoint.open("wb") as file:
+        file.write(start)
+        file.truncate(2**33)
+    with pytest.raises(CheckpointError, match=message):
+        run(checkpoint=checkpoint)
+    checkpoint.unlink()

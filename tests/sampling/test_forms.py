@@ -1,7 +1,10 @@
 """Each form of sampler, and each type of draw."""
 
 import functools
+import inspect
 import random
+import sys
+import types
 from decimal import Decimal
 from fractions import Fraction
 
@@ -11,6 +14,7 @@ from laws import essence, holds
 from scipy import stats
 
 from rasampler import approximate, replay, required_draws
+from rasampler._sampling import forms
 
 
 class Model:
@@ -136,3 +140,20 @@ def test_seeds():
     results = [run(seed) for seed in (None, None, 0, 1, 2**200, first, second, np.random.default_rng(1))]
     assert len({result.estimate for result in results}) == len(results)
     assert all(type(result.seed) is int and essence(run(result.seed)) == essence(result) for result in results)
+
+
+def test_annotations_are_not_evaluated_where_python_defers_them(monkeypatch):
+    """Before 3.14, `inspect.signature` is given that version's behaviour."""
+    source, space = "def sampler(rng: OnlyForTypeCheckers): return rng.exponential(2)", {}
+    if sys.version_info < (3, 14):
+        source, signature = "from __future__ import annotations\n" + source, inspect.signature
+
+        def deferring(function, annotation_format=1):
+            return signature(function, eval_str=annotation_format == 1)
+
+        formats = types.SimpleNamespace(Format=types.SimpleNamespace(FORWARDREF=3))
+        monkeypatch.setitem(sys.modules, "annotationlib", formats)
+        monkeypatch.setattr(forms, "sys", types.SimpleNamespace(version_info=(3, 14)))
+        monkeypatch.setattr(forms, "inspect", types.SimpleNamespace(signature=deferring))
+    exec(source, space)
+    assert holds(approximate(space["sampler"], 0.15, 1e-3, 1, seed=1, n_jobs=1), 2)
