@@ -18,9 +18,13 @@ ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # A block under a comment is not run. A text block that follows at once is the output.
 EXAMPLE = re.compile(r"(?<!-->\n)```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.DOTALL)
-EXAMPLES = {
-    f"{page.stem}-{n}": found for page in PAGES for n, found in enumerate(EXAMPLE.findall(page.read_text("utf-8")))
-}
+ONE_PROGRAM = ("tutorial", "recipes")  # each block continues the one before
+EXAMPLES = {}
+for page in PAGES:
+    blocks = EXAMPLE.findall(page.read_text("utf-8"))
+    if page.stem in ONE_PROGRAM:
+        blocks = [tuple(map("".join, zip(*blocks, strict=True)))]
+    EXAMPLES |= {f"{page.stem}-{n}": block for n, block in enumerate(blocks)}
 PUBLIC = {name: getattr(module, name) for module in (rasampler, dnf) for name in module.__all__}
 DOCUMENTED = [name for name, value in PUBLIC.items() if ">>>" in value.__doc__]
 needs_perl = pytest.mark.skipif(not shutil.which("perl"), reason="needs Perl")
