@@ -137,6 +137,9 @@ class WorkerRepeats(Check):
         def alone(call: Call, limited: bool = True) -> Repeat:
             return Repeat(call.task(), "here", theirs.seconds, alone=True, limited=limited)
 
+        def on_workers(call: Call) -> Repeat:
+            return Repeat(call.task(), "workers", theirs.seconds)
+
         (outcome,) = yield [alone(theirs)]
         if outcome.unseeded_globals or (ours := theirs.again(outcome)) is None:
             subject.note(f"{self._difference_text(other, theirs)} It could not be made in this process, to learn why.")
@@ -151,9 +154,15 @@ class WorkerRepeats(Check):
                 return None
         odd = theirs if seen.differences(ours, theirs) else other
         outputs = [difference.output for difference in seen.differences(ours, odd)]
-        spares = itertools.chain(self._made_here.spares(), self._made_there.spares())
-        affordable = itertools.islice(spares, min(max(self._calls // 16, 8), 64))
-        if outputs and (yield from repeats_itself(ours, affordable, outputs, seen, alone)):
+        repeats = yield from repeats_itself(ours, [], outputs, seen, alone)
+        if repeats is None and odd is theirs:
+            # Of a rare event this process may have only the common value. Workers can show that the seed decides it.
+            repeats = (yield from repeats_itself(theirs, [], outputs, seen, on_workers)) or None
+        if repeats is None:
+            spares = itertools.chain(self._made_here.spares(), self._made_there.spares())
+            affordable = itertools.islice(spares, min(max(self._calls // 16, 8), 64))
+            repeats = yield from repeats_itself(ours, affordable, outputs, seen, alone)
+        if repeats:
             self._ended = True
             return self._objection(seen.differences(ours, odd)[0], odd)
         return self._own_randomness()

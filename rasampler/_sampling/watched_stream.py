@@ -116,13 +116,13 @@ class PCG64(np.random.PCG64):
         return twin if stream is None else stream._follow(twin, self)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> PCG64:
-        twin = PCG64(copy.deepcopy(self._seed_seq, memo))  # type: ignore[attr-defined]
+        seed = copy.deepcopy(self._seed_seq, memo)  # type: ignore[attr-defined]
+        watching = vars(seed).pop("stream", None) if isinstance(seed, _StreamSeed) else None
+        twin = PCG64(seed)
+        if watching is not None:
+            seed.stream = watching
         _PLAIN_STATE.__set__(twin, _PLAIN_STATE.__get__(self))
-        if self._stream is None:
-            return twin
-        if isinstance(seed := twin._seed_seq, _StreamSeed):  # type: ignore[attr-defined]
-            seed.stream, seed.is_copy = self._stream, True
-        return self._stream._follow(twin, self)
+        return twin if self._stream is None else self._stream._follow(twin, self)
 
     def __reduce__(self) -> Any:
         plain = np.random.PCG64(copy.deepcopy(self._seed_seq))  # type: ignore[attr-defined]
@@ -190,7 +190,14 @@ class _StreamSeed(ISpawnableSeedSequence):
     def _full(self) -> np.random.SeedSequence:
         return np.random.SeedSequence(int.from_bytes(self.bits, "little"))
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> _StreamSeed:
+        twin = _StreamSeed(self.bits)
+        twin.stream, twin.is_copy, twin._full = self.stream, True, copy.deepcopy(self._full, memo)
+        return twin
+
     def __getstate__(self) -> dict[str, Any]:
+        if self.stream is not None:
+            self.stream._lend(overlaps=True)
         return {name: value for name, value in vars(self).items() if name != "stream"}
 
 

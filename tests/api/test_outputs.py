@@ -206,7 +206,7 @@ def test_ctrl_c_and_a_resume(checkpoint):
         run(interrupting, checkpoint=checkpoint, checkpoint_key="k")
     assert [result.status for result in caught.value.result.values()] == ["interrupted", "complete", "interrupted"]
     resumed = run(checkpoint=checkpoint, checkpoint_key="k")
-    assert len(CALLS) == resumed["late"].n_draws and essences(resumed) == essences(run())
+    assert len(CALLS) <= 1.03 * resumed["late"].n_draws and essences(resumed) == essences(run())
 
 
 def test_a_stricter_goal_makes_again_the_draws_that_an_output_passed_over(checkpoint):

@@ -1,6 +1,7 @@
 """A generator in compiled code, which starts from one state in every process. The C library's stands for it."""
 
 import ctypes
+import functools
 import random
 import time
 
@@ -16,20 +17,25 @@ from rasampler._audit.sequences import Comparison
 pytestmark = [posix_only, pytest.mark.usefixtures("quick_workers")]
 
 
+@functools.cache
+def c_library():
+    return ctypes.CDLL(None)
+
+
 def hidden():
-    return ctypes.CDLL(None).random() / 2**31
+    return c_library().random() / 2**31
 
 
 @pytest.fixture(autouse=True)
 def from_the_start():
-    ctypes.CDLL(None).srandom(1)
+    c_library().srandom(1)
 
 
 SAMPLERS = {
     "continuous": (hidden, 0.5, {"c": 1}),
-    "rare event": (lambda: hidden() < 0.03, 0.03, {"method": "bernoulli"}),
+    "rare event": (lambda: hidden() < 0.05, 0.05, {"method": "bernoulli"}),
     "ignores its seed": (lambda seed: hidden() < 0.5, 0.5, {"upper": 1}),
-    "batches": (lambda size: [hidden() for _ in range(size)], 0.5, {"c": 4}),
+    "batches": (lambda size: [hidden() for _ in range(size)], 0.5, {"c": 2}),
 }
 
 
@@ -59,11 +65,11 @@ def test_a_resume_that_would_repeat_the_stored_draws_is_refused(name, checkpoint
     sampler, mean, options = SAMPLERS[name]
     approximate(sampler, 0.2, 1e-4, n_jobs=1, checkpoint=checkpoint, **options)
     before = checkpoint.read_bytes()
-    ctypes.CDLL(None).srandom(1)
+    c_library().srandom(1)
     with pytest.raises(CheckpointError, match="begun again"):
         approximate(sampler, 0.1, 1e-4, n_jobs=1, checkpoint=checkpoint, **options)
     assert checkpoint.read_bytes() == before
-    ctypes.CDLL(None).srandom(2)
+    c_library().srandom(2)
     assert holds(approximate(sampler, 0.1, 1e-4, n_jobs=1, checkpoint=checkpoint, **options), mean)
 
 

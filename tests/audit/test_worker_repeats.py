@@ -28,7 +28,7 @@ def batches_lacking_a_setting(rng, size):
 
 
 def event_lacking_a_setting(rng):
-    return rng.random() < (0.05 if os.getpid() == HERE else 0.07)
+    return rng.random() < 0.02 if os.getpid() == HERE else rng.random() > 0.97
 
 
 LACKING = {

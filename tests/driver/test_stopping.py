@@ -75,7 +75,7 @@ def test_ctrl_c_keeps_every_finished_draw(name, checkpoint):
         approximate(interrupting(sampler, 1500), checkpoint=checkpoint, checkpoint_key="k", **options)
     result = caught.value.result
     assert result.status == "interrupted" and result.eps > 0.03
-    assert result.n_draws == (1500 - 256 if options.get("c") == "estimate" else 1500)
+    assert result.n_draws == 1500
     assert result.delta == (0.1 if name == "bernoulli" else 0.05)
     resumed = approximate(sampler, checkpoint=checkpoint, checkpoint_key="k", **options)
     assert essence(resumed) == essence(approximate(sampler, **options))

@@ -86,9 +86,10 @@ def test_no_two_calls_get_the_same_numbers(name):
         streams, made = Streams(1, seed_globals=False), []
         stream = streams.watched(2**17, lambda made=made: 2**17 + len(made))
         for _ in range(256):
-            made.append(numbers(stream.rng))
+            returned = numbers(stream.rng)
             if stream.lent:
                 stream.after_call()
+            made.append(returned)
         assert len(np.unique(made)) == 3 * 256
 
 
