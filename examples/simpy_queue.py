@@ -41,12 +41,12 @@ def day(rng):
 def main():
     results = rasampler.approximate(
         day,
-        0.1,
-        0.01,
+        0.15,
+        0.001,
         outputs=["busy", "overtime", "waiting"],
         upper={"busy": 1},
         method={"overtime": "bernoulli"},
-        kurtosis={"waiting": 60},  # the hours that customers wait have no bound, so this is an assumption
+        kurtosis={"waiting": 100},  # the hours that customers wait have no bound, so this is an assumption
         joint=True,
         seed=1,
     )
