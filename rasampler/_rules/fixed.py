@@ -37,7 +37,8 @@ class FixedRule:
 
     @property
     def only_zeros(self) -> bool:
-        return self.state.count > 0 and not any(self.state.summary().extent())
+        tally = self.state
+        return tally.count > 0 and not tally.prefix.values.any() and not any(tally.summary().extent())
 
     @property
     def open_ended(self) -> bool:
