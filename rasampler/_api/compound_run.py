@@ -154,6 +154,8 @@ def _for_part(job: Job, error: SamplerError) -> SamplerError:
     position = position_that_raised(cause)
     if position is None:
         text, key = str(error).partition("\nTo make it again")[0], None
+        if text.startswith("The mean is negative"):
+            text = "The product is negative, but every sampler's mean must be positive. Negate those that are not."
     else:
         key = list(job.samplers)[position]
         own_words = isinstance(cause, (BadPartDraw, CommandFailed))

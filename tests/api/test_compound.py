@@ -219,6 +219,11 @@ def test_every_draw_is_held_to_its_own_range():
         total([lambda rng: rng.random()] * 2, 0.05, 0.05, upper=[5, 0.9])
 
 
+def test_a_negative_product_is_refused():
+    with pytest.raises(SamplerError, match="every sampler's mean must be positive"):
+        product([exponentials, normals(-2, 1)], 0.05, 0.05, 1)
+
+
 def test_a_bound_that_the_draws_contradict_ends_the_guarantee():
     with pytest.warns(GuaranteeWarning, match="run approximate on each"):
         assert not product([exponentials] * 3, 0.02, 0.05, 0.3).guaranteed
