@@ -48,10 +48,11 @@ def start_of(lines: list[str], delimiter: str | None) -> Start:
     headers = [number for number, pattern in enumerate(patterns) if _fits_as_header(cells[number], pattern, usual)]
     if all(usual) and _is_a_row_of_settings(like_usual, headers, cells):
         del like_usual[0]
+    numbered = like_usual[cells[like_usual[0]][0] == "-" :]  # less a row of units
     counters = frozenset(
         place
         for place, is_number in enumerate(usual[:_LEADING_COLUMNS])
-        if is_number and len(usual) > 1 and _counts_upwards([cells[number][place] for number in like_usual])
+        if is_number and len(usual) > 1 and _counts_upwards([cells[number][place] for number in numbered])
     )
     above = [number for number in headers if number < like_usual[0]]
     above = [number for number in above if cells[number] == cells[above[-1]]][:1]  # joined files repeat it

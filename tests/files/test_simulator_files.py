@@ -64,6 +64,7 @@ PREAMBLES = {
     "joined files, unalike": ("run,loss,remark\n1,1.5,\nrun,loss,remark\n2,0.25,a\n3,7,b\n4,3,c\n", 2),
     "line ends in cells": ("run,remark,loss\n" + rows('{i},"two\nlines",{x}'), 3),
     "units, and a dash for none": ("run,loss\n-,kg\n" + rows("{i},{x}"), 2),
+    "dashes for all the units": ("run,loss\n-,-\n" + rows("{i},{x}"), 2),
     "thousands of comments": ("# a setting, 2\n" * 3000 + TABLE, 2),
 }
 OTHERS = {
