@@ -126,7 +126,7 @@ class Book:
 
     def estimate_for(self, low: float, high: float) -> float | None:
         """Return an estimate that serves all of an interval and is near the mean of the draws, if there is one."""
-        if high - low <= 4 * math.ulp(mean := self.rounds.whole.mean) and self.rounds.tolerance.at(mean):
+        if abs(high - low) <= 4 * math.ulp(mean := self.rounds.whole.mean) and self.rounds.tolerance.at(mean):
             return mean  # floats can do no better, and the result says if that is too coarse
         least, most = self.rounds.tolerance.serving(low, high)
         return self._nearest(low, high) if least <= most and self._keeps_close(low, high) else None
@@ -142,7 +142,7 @@ class Book:
         mean = self.rounds.whole.mean
         least, most = self.rounds.tolerance.serving(low, high)
         error = self.rounds.standard_error()
-        return (most >= mean - error and least <= mean + error) or high - low <= 4 * math.ulp(mean)
+        return (most >= mean - error and least <= mean + error) or abs(high - low) <= 4 * math.ulp(mean)
 
     def _nearest(self, low: float, high: float) -> float:
         least, most = self.rounds.tolerance.serving(low, high)

@@ -4,6 +4,7 @@ import copy
 import dataclasses
 import json
 import math
+import types
 
 import numpy as np
 import pytest
@@ -54,6 +55,12 @@ def test_a_run_takes_few_draws_and_its_estimate_is_within_a_standard_error(draw,
         assert rule.complete and abs(point.estimate - used.mean()) <= used.std() / math.sqrt(rule.n) * (1 + 1e-9)
         sizes.append(rule.n)
     assert np.mean(sizes) <= most
+
+
+def test_ends_that_have_crossed_far_from_the_mean_give_no_estimate():
+    book = feed(rule_of(goal_of(eps=0.05, upper=1)), uniforms(np.random.default_rng(1), 400)).book
+    evidence = types.SimpleNamespace(settles_every_pair=lambda: True, interval=lambda above, below: (0.41, 0.4))
+    assert book.final_estimate((0.41, 0.4), evidence, lambda: 0.5) is None
 
 
 @pytest.mark.parametrize(

@@ -183,6 +183,17 @@ def test_u_is_read_only_at_a_stop_that_it_cannot_move(name):
     assert cut.verdict().point.n == n - 1 and not reads
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_whether_a_round_may_be_the_last_does_not_depend_on_u(seed):
+    rule, values = rule_of(goal_of(eps=0.1, delta=0.2, sd=1)), draws_of(seed, 3000)
+    feed(rule, values[:50])
+    while not rule.complete:
+        book = feed(rule, values[: rule.wanted()]).book
+        proven = book.proven()
+        assert len({book.final_estimate(*proven, lambda u=u: u) is None for u in (1e-9, 0.1, 0.5, 0.9, 1.0)}) == 1
+    assert book.final_estimate(*proven, lambda: 0.5) is not None
+
+
 @pytest.mark.parametrize("seed", range(2))
 def test_over_u_the_final_interval_excludes_a_mean_no_more_often_than_its_bettor_has_paid_for(seed):
     goal, values = goal_of(eps=0.1, delta=0.2, sd=1), draws_of(seed, 3000)
