@@ -98,7 +98,10 @@ def test_a_constant_stops_early(value):
     assert result.estimate == value and result.n_draws <= 170
 
 
-def test_sequential_with_c_alone_ends_with_psi_at_the_latest():
-    results = many_runs(40, lognormal(1).draw, 0.1, 0.2, 1, method="sequential")
+def test_sequential_with_c_alone_ends_with_psi_at_the_latest(monkeypatch):
+    monkeypatch.setattr("rasampler._rules.book.level", lambda share, goal: 700.0)  # so that no bet wins
+    results = many_runs(3, lognormal(1).draw, 0.1, 0.2, 1, method="sequential")
     assert max(result.n_draws for result in results) == rasampler.required_draws(0.1, 0.02, 1)
     assert {result.delta for result in results} == {0.2}
+    by_psi = many_runs(3, lognormal(1).draw, 0.1, 0.02, 1)
+    assert [result.estimate for result in results] == pytest.approx([result.estimate for result in by_psi])
