@@ -109,7 +109,7 @@ def test_a_worker_added_mid_run_takes_part(cluster, on_dask, tmp_path):
 
     grower = threading.Thread(target=lambda: (wait_for(log.exists), cluster.scale(3)))
     grower.start()
-    result = on_dask(approximate, sampler, 0.07, 0.1, 1)
+    result = on_dask(approximate, sampler, 0.07, 0.1, 1, audit=False)
     grower.join()
     assert len(set(words_in(log))) == 3 and essence(result) == expected(0.07)
 

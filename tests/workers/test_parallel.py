@@ -39,10 +39,10 @@ def test_where_the_draws_are_made(tmp_path):
     here = {os.getpid()}
     assert processes_used(tmp_path) == here
     assert processes_used(tmp_path, n_jobs=None) == here
-    assert not processes_used(tmp_path, n_jobs=2) & here
+    assert not processes_used(tmp_path, n_jobs=2, audit=False) & here
     with joblib.parallel_config(n_jobs=2):
-        assert not processes_used(tmp_path) & here
-        assert not processes_used(tmp_path, n_jobs=None) & here
+        assert not processes_used(tmp_path, audit=False) & here
+        assert not processes_used(tmp_path, n_jobs=None, audit=False) & here
         assert processes_used(tmp_path, n_jobs=1) == here
 
 
