@@ -18,6 +18,7 @@ from .run import Run
 _DELAY = 1.0
 _REFRESH = 0.1
 _ZEROS_DELAY = 3.0
+_FEW_ZEROS = 100  # fewer are no news for a rare event
 _FORMAT = "{percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt} draws [{elapsed}<{remaining}]{postfix}"
 
 
@@ -61,7 +62,7 @@ class Progress:
                 if not self._told_of_atol and feed.rule.is_stuck_near_zero():
                     self._told_of_atol = run.was_told_of_atol = True
                     warn([near_zero_text(run, feed)])
-                if unwatched and run not in self._told_of_zeros and feed.rule.only_zeros:
+                if unwatched and run not in self._told_of_zeros and feed.rule.n >= _FEW_ZEROS and feed.rule.only_zeros:
                     self._told_of_zeros.add(run)
                     logging.getLogger("rasampler").warning(
                         "All %s draws%s so far are 0. Nothing can be certified until one is not.",

@@ -25,6 +25,7 @@ from .watched_stream import WatchedStream
 
 _FIT_A_FLOAT = frozenset({float, bool, np.float64, np.float32, np.bool_, np.int64, np.int32})
 _MARKED_BATCHES = 16
+_SHORT_BATCH = 2048
 _Call = Callable[[Any], Any]
 _DrawStream = Callable[[Any, int, WatchedStream | None], None]
 
@@ -103,6 +104,10 @@ class _Drawing:
         if any(collector.part.failure for collector in self.collectors):
             raise _OutputFailed
 
+    def _flush_if_full(self) -> None:
+        if len(self.numbers) >= BLOCK * min(len(self.collectors), 16):
+            self._flush_and_check()
+
     def _before_call(self) -> None:
         if self.halted is not None and self.halted():
             raise Cancelled
@@ -116,6 +121,15 @@ class _Drawing:
         self._before_call()
         seed = self.streams.call_seed(number) if form.takes("seed") else None
         batch = form.call(rng=rng, size=size, seed=seed)
+        # Checking many short columns one by one would cost far more than drawing them.
+        if self.picker is not None and size < _SHORT_BATCH and number >= _MARKED_BATCHES:
+            table = self.picker.as_table(batch, size)
+            if table is not None:
+                self.numbers.frombytes(table.tobytes())
+                self._flush_if_full()
+                return
+        if self.numbers:
+            self._flush_and_check()
         columns = [batch] if self.picker is None else self.picker.from_batch(batch, size)
         for collector, column in zip(self.collectors, columns, strict=True):
             returned, problem = _column_as_draws(column, size)
@@ -174,7 +188,7 @@ class _Drawing:
 
     def _rows(self, call: _Call) -> _DrawStream:
         assert self.picker is not None
-        pick, most = self.picker.from_draw, min(BLOCK * len(self.collectors), 16 * BLOCK)
+        pick = self.picker.from_draw
 
         def draw_stream(rng: Any, size: int, stream: WatchedStream | None) -> None:
             for _ in range(min(size, self.task.stop - self.index)):
@@ -185,8 +199,7 @@ class _Drawing:
                     self.numbers.extend(list(map(float, row)))
                 else:
                     self._add_unusual(row)
-            if len(self.numbers) >= most:
-                self._flush_and_check()
+            self._flush_if_full()
 
         return draw_stream
 

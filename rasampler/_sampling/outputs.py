@@ -24,6 +24,7 @@ class Picker:
     def __init__(self, names: Sequence[Any]) -> None:
         self.names = names
         self.width: int | None = None
+        self._positions = np.array(names) if all(map(_is_position, names)) else None
 
     def from_draw(self, draw: Any) -> list[Any]:
         if type(draw) is np.ndarray and draw.ndim == 1 and draw.dtype == float and len(draw) < 4 * len(self.names):
@@ -50,6 +51,14 @@ class Picker:
             )
         table = np.asarray(batch) if isinstance(batch, np.matrix) else batch
         return self._by_position(shape[1], lambda position: table[:, position])
+
+    def as_table(self, batch: Any, size: int) -> np.ndarray | None:
+        """Return the outputs' columns as one array of floats, if the batch is a plain table like the earlier ones."""
+        is_plain = type(batch) is np.ndarray and batch.dtype.kind in "biuf" and batch.dtype.itemsize <= 8
+        if not (is_plain and batch.shape == (size, self.width)):
+            return None
+        # The width was set by a batch that had them all, or else the task would have ended there.
+        return None if self._positions is None else np.asarray(batch.take(self._positions, axis=1), np.float64)
 
     def _by_name(self, keys: Any, get: Callable[[Any], Any], ordered: bool) -> list[Any]:
         picked = []
