@@ -73,10 +73,12 @@ class WorkerRepeats(Check):
         if not self._is_due(last_chance=last_chance):
             return None
         is_first = not self._repeats
-        # Every worker has then had a task, so that the repeat is not its first call.
-        workers_are_warm = self._worker_tasks > len(self._made_there.processes)
-        if workers_are_warm and not self._repeats % 2 and (call := self._made_here.take(rare_only=not is_first)):
-            return self._repeat(call, "workers")
+        if self._made_here.processes and not self._repeats % 2:
+            # Once a worker has had a second task, the repeat will be no worker's first call.
+            if self._worker_tasks <= len(self._made_there.processes) and not last_chance:
+                return None
+            if call := self._made_here.take(rare_only=not is_first, first_too=True):
+                return self._repeat(call, "workers")
         call = self._made_there.take(rare_only=not is_first, first_too=last_chance)
         if call is None:
             return None

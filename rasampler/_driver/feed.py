@@ -83,7 +83,10 @@ class Feed:
             piece, before = part.pieces.pop(0), rule.n
             if not isinstance(piece, Draws) and len(piece) > room:
                 # The rule will look inside this block, so its draws are made again.
-                self._raw_until, part.pieces, part.failure = before + len(piece), [], None
+                self._raw_until = end = before + len(piece)
+                if part.pieces or part.failure:
+                    self.held[end] = Part(end, part.stop, part.pieces, part.failure)
+                part.pieces, part.failure = [], None
                 return
             rule.tell(piece[:room] if isinstance(piece, Draws) else piece)
             if self._on_used is not None and rule.n > before:

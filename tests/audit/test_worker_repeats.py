@@ -12,7 +12,7 @@ import pytest
 from laws import essence, exponential, holds, quietly
 from processes import append, posix_only, words_in
 
-from rasampler import Command, GuaranteeWarning, approximate
+from rasampler import Command, GuaranteeWarning, approximate, replay
 
 pytestmark = pytest.mark.usefixtures("quick_workers")
 HERE = os.getpid()
@@ -56,6 +56,17 @@ def test_demanded_workers_that_lack_a_setting_void_the_guarantee(name):
     sampler, options = LACKING[name]
     with pytest.warns(GuaranteeWarning, match=r"Draw \d+ is \S+ when made alone.*but was \S+ with.*setting.*n_jobs=1"):
         assert not approximate(sampler, 0.1, 0.05, seed=2, n_jobs=2, **options).guaranteed
+
+
+@pytest.mark.skipif(joblib.cpu_count() < 2, reason="needs two cores")
+def test_a_draw_too_slow_to_repeat_here_is_checked_against_the_first_that_auto_made(monkeypatch):
+    monkeypatch.setattr("rasampler._audit.worker_repeats._SLOWEST_HERE", 0.0)
+    monkeypatch.setattr("rasampler._workers.choice.Choice.start_seconds", 0.0)
+    first = replay(lacking_a_setting, 1, 0)
+    result = approximate(
+        lambda rng: time.sleep(0.06 * ((x := lacking_a_setting(rng)) == first)) or x, 0.3, 0.1, 1, seed=1
+    )
+    assert "Draw 0 is" in result.notes[0] and "discarded" in result.notes[0]
 
 
 def test_the_doubt_stays_with_the_checkpoint(checkpoint):
