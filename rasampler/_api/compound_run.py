@@ -98,11 +98,8 @@ def run_compound(job: Job, given: dict[str, Any]) -> Result:
 
 def _plan(job: Job, given: dict[str, Any], budget: int | None) -> _Plan:
     path, k = check.checkpoint_path(given["checkpoint"], given["checkpoint_key"]), len(job.parts)
-    if (
-        path is not None
-        and (stored := CheckpointFile(path).load()) is not None
-        and stored.outputs[0].evidence.witnesses
-    ):
+    stored = None if path is None else CheckpointFile(path).load()
+    if stored is not None and stored.outputs[0].evidence.witnesses:
         # The stored draws are averages of these counts, whatever a new goal would choose.
         counts, pilot_draws = recorded_plan(stored.evidence.parameters)
         if len(counts) != k:
@@ -110,7 +107,9 @@ def _plan(job: Job, given: dict[str, Any], budget: int | None) -> _Plan:
             raise CheckpointError(f"The checkpoint {path} is from {held}, and this has {k}. Give another path.")
         return _Plan(counts, pilot_draws, given["seed"])
     # With a checkpoint a budget is for one sitting, so the plan is that of the whole run.
-    limit, seed = None if path else budget, seed_as_int(given["seed"])
+    limit = None if path else budget
+    # A first draw that a stop cut off must be made again, and not replaced.
+    seed = stored.seed if stored is not None and given["seed"] is None else seed_as_int(given["seed"])
     size = USUAL_SIZE if limit is None else min(USUAL_SIZE, limit // (8 * k) * 2)
     if job.needs_pilot and size < 2:
         return _Plan([1] * k, 0, seed)

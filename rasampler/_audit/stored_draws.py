@@ -38,7 +38,9 @@ def telling(witnesses: list[StoredDraw]) -> list[StoredDraw]:
 
     in_order = sorted({w.index: w for w in witnesses}.values(), key=lambda w: w.index)
     nonzero = [w for w in in_order if w.value.value]
-    kept = [*in_order[:1], *nonzero[:1], *sorted(in_order, key=size)[:1], *sorted(nonzero, key=size, reverse=True)[:2]]
+    # The extremes also show whether the stored draws fit the bounds of a resume.
+    least, greatest = sorted(in_order, key=size)[:1], sorted(in_order, key=size, reverse=True)[:1]
+    kept = [*in_order[:1], *nonzero[:1], *least, *greatest, *sorted(nonzero, key=size, reverse=True)[1:2]]
     return list({w.index: w for w in kept}.values())
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -45,8 +46,7 @@ def _fixed_size(goal: Goal, draws: Draws) -> Findings:
     for start in range(0, n, BLOCK):
         # Not `tell`, which would take the negative start of sorted draws for a negative mean.
         rule.state.add(draws[start : start + BLOCK].copy())
-    # For the same reason a random few stand in for the first draws. Any seed that ignores the draws will do.
-    prefix = draws.taken(np.random.default_rng(0).choice(n, min(n, PREFIX), replace=False))
+    prefix = _random_few(draws) if draws.extent[0] < 0 else draws[:PREFIX]  # only negative draws make use of it
     verdict = rule.verdict_on(rule.state.summary(), prefix)
     if set(verdict.doubts) & set(messages.FLAWS.values()) and n >= BLOCK:
         verdict = rule.verdict_on(exact_summary(draws), prefix)
@@ -56,3 +56,9 @@ def _fixed_size(goal: Goal, draws: Draws) -> Findings:
             note += f": that takes at least {sizes.draws_needed('psi', cheapest, goal.delta, c):,}"
         verdict = replace(verdict, notes=(*verdict.notes, note + "."))
     return verdict, rule.history
+
+
+def _random_few(draws: Draws) -> Draws:
+    """A fixed seed would pick fixed ranks of sorted draws. Their hash picks anew for each sample, and repeatably."""
+    seed = int.from_bytes(hashlib.sha256(np.ascontiguousarray(draws.values).data).digest(), "little")
+    return draws.taken(np.random.default_rng(seed).choice(len(draws), min(len(draws), PREFIX), replace=False))

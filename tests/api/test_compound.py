@@ -257,3 +257,9 @@ def never(rng):
 def test_refusals_come_before_any_draw(run, given, message):
     with pytest.raises(ValueError, match=message):
         run([never, never], 0.1, 0.1, **given)
+
+
+def test_a_checkpoint_with_no_draws_yet_keeps_its_seed(checkpoint):
+    options = {"checkpoint": checkpoint, "max_time": 1e-9, "n_jobs": 1}
+    first, second = (quietly(approximate_product, [lambda rng: rng.random()] * 2, 0.1, 0.1, 1, **options) for _ in "12")
+    assert first.n_draws == 0 and first.seed == second.seed

@@ -9,6 +9,8 @@ from scipy import stats
 
 from rasampler import from_draws
 from rasampler._estimator import psi
+from rasampler._estimator.draws import Draws
+from rasampler._rules.existing import _random_few
 
 UNIFORM = np.random.default_rng(1).random(1000)
 ASSUMPTIONS = [
@@ -104,3 +106,9 @@ def test_logarithms_beyond_the_range_of_a_float():
 def test_refusals(given, message):
     with pytest.raises(ValueError, match=message):
         from_draws([0, 1, 3], 0.05, **given)
+
+
+def test_the_rows_that_stand_in_for_the_first_draws_are_not_fixed_ranks():
+    samples = np.sort(np.random.default_rng(1).normal(1, 1, (40, 1000)))
+    firsts = [_random_few(Draws(sample)).values[0] for sample in samples]
+    assert 0.7 < np.std(firsts) < 1.3 and _random_few(Draws(samples[0])).values[0] == firsts[0]

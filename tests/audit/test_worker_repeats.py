@@ -41,9 +41,9 @@ LACKING = {
 @pytest.mark.parametrize("name", LACKING)
 def test_auto_discards_the_draws_of_workers_that_lack_a_setting(name, checkpoint):
     sampler, options = LACKING[name]
-    options = {"eps": 0.1, "delta": 0.05, "seed": 2, **options}
+    options = {"eps": 0.1, "delta": 0.05, "seed": 2, **AUTO, **options}
     result, alone = (
-        approximate(sampler, checkpoint=checkpoint, **AUTO, **options),
+        approximate(sampler, checkpoint=checkpoint, **options),
         approximate(sampler, n_jobs=1, **options),
     )
     assert essence(result) == essence(alone) and result.guaranteed

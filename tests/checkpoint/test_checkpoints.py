@@ -363,3 +363,11 @@ def test_a_huge_file_is_refused_unread(start, message, checkpoint):
     with pytest.raises(CheckpointError, match=message):
         run(checkpoint=checkpoint)
     checkpoint.unlink()
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("tighter", [{"upper": -1}, {"lower": -1}])
+def test_a_bound_that_a_stored_draw_breaks_is_refused(seed, tighter, checkpoint):
+    options = {"c": None, "lower": -2, "upper": 0, "seed": seed}
+    run(lambda rng: -rng.integers(3), checkpoint=checkpoint, **options)
+    refused(checkpoint, "does not fit this run", lambda rng: -rng.integers(3), **options | tighter)
