@@ -36,7 +36,7 @@ def _sequential(state: dict[str, Any]) -> dict[str, Any]:
     if state["certified"] and _overstated_wealth(state["rounds"]) < _HARMLESS:
         together = side_by_side([*bins, *(bins_of(_draws(part)) for part in state["unbinned"])])
         estimate = {"type": "scaled", "value": moments_of(together.table).mean, "exponent": together.exponent}
-        stop = {"type": "stop", "estimate": estimate}
+        stop = {"type": "stop", "estimate": estimate, "planned": False}
     return {
         "type": "sequential",
         "tally": state["tally"],

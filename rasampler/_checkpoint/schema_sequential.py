@@ -8,7 +8,7 @@ from .entry import entry
 ENTRIES = [
     entry("bins", Bins, "table", "exponent"),
     entry("round", Round, "planned", "draws"),
-    entry("stop", Stop, "estimate"),
+    entry("stop", Stop, "estimate", "planned"),
     entry(
         "sequential",
         SequentialState,

@@ -28,6 +28,7 @@ class Stop:
     """The end of a run. It has no estimate if the threshold ended it short of its tolerance."""
 
     estimate: Scaled | None = None
+    planned: bool = False  # the rule came to it by itself, at the end of a round
 
 
 @dataclass
@@ -59,7 +60,7 @@ class SequentialRule:
         self._live_at: tuple[int, Book, Point] | None = None
         if (claim := claim_of(goal)) != state.claim:
             # U may be read only at a time that no later draw could have moved, as one can move a stop by the clock.
-            stopped_itself = state.stop is not None and state.tally.count == self.book.rounds.whole.count
+            stopped_itself = state.stop is not None and state.stop.planned
             state.claim, state.stop = claim, None
             if state.tally.count:
                 state.stop = (self._look() if stopped_itself else None) or self._stop_by_live_interval()
@@ -197,6 +198,10 @@ class SequentialRule:
             state.stop = self._look()
 
     def _look(self) -> Stop | None:
+        stop = self._decision()
+        return None if stop is None else replace(stop, planned=True)
+
+    def _decision(self) -> Stop | None:
         """Decide, at the planned end of a round, whether to stop."""
         book, threshold, exponent = self.book, self.goal.threshold, self.book.rounds.exponent
         if _is_proven_constant(book):

@@ -183,6 +183,18 @@ def test_u_is_read_only_at_a_stop_that_it_cannot_move(name):
     assert cut.verdict().point.n == n - 1 and not reads
 
 
+def test_u_is_not_read_where_the_clock_cut_a_run_however_often_it_is_resumed():
+    rule, values = rule_of(goal_of(eps=0.02, sd=1)), draws_of(4, 3000)
+    while rule.n < 800:
+        feed(rule, values[: rule.wanted()])
+    loose, reads = stop_with(0.5, goal_of(eps=0.5, sd=1), values[: rule.n], rule.state)
+    assert loose.complete and not reads
+    for eps in np.linspace(0.06, 0.14, 9):
+        opened = []
+        SequentialRule(goal_of(eps=eps, sd=1), opened.append, copy.deepcopy(loose.state))
+        assert not opened
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_whether_a_round_may_be_the_last_does_not_depend_on_u(seed):
     rule, values = rule_of(goal_of(eps=0.1, delta=0.2, sd=1)), draws_of(seed, 3000)
