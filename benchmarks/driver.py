@@ -153,8 +153,9 @@ def heavy(_):
 
 def importing(repeats):
     python("-m", "compileall", "-q", *rasampler.__path__)  # as pip does on installing
-    times = medians(5 * repeats, lambda: python("-c", "import rasampler"), lambda: python("-c", "import numpy, joblib"))
-    _ratio_row("`import rasampler`", "`import numpy, joblib`", times)
+    for line in ("import rasampler", "from rasampler import approximate"):
+        calls = (lambda program=program: python("-c", program) for program in (line, "import numpy, joblib"))
+        _ratio_row(f"`{line}`", "`import numpy, joblib`", medians(5 * repeats, *calls))
 
 
 def task_per_draw(repeats):

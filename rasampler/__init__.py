@@ -1,13 +1,9 @@
-"""The mean of a random sampler, within a factor 1 ± eps except with probability delta."""
+"""The mean of a random sampler, as close as you ask, except with a probability that you choose."""
 
-from ._api.approximate import approximate, approximate_many
-from ._api.compound import approximate_product, approximate_sum
-from ._api.offline import from_draws, psi_estimate, required_draws
-from ._api.replay import replay
+import importlib
+from typing import TYPE_CHECKING
+
 from ._errors import CheckpointError, GuaranteeWarning, Interrupted, SamplerError
-from ._report.result import Result
-from ._report.results import Results
-from ._sampling.command import Command
 
 __version__ = "0.1.0"
 __all__ = [
@@ -28,10 +24,34 @@ __all__ = [
     "required_draws",
 ]
 
+if TYPE_CHECKING:
+    from . import dnf as dnf
+    from ._api.approximate import approximate, approximate_many
+    from ._api.compound import approximate_product, approximate_sum
+    from ._api.offline import from_draws, psi_estimate, required_draws
+    from ._api.replay import replay
+    from ._report.result import Result
+    from ._report.results import Results
+    from ._sampling.command import Command
+else:
+    # Names load on first use. Every call starts its own workers, and they need only a small part of the package.
+    _MODULES = {
+        **dict.fromkeys(("approximate", "approximate_many"), "._api.approximate"),
+        **dict.fromkeys(("approximate_product", "approximate_sum"), "._api.compound"),
+        **dict.fromkeys(("from_draws", "psi_estimate", "required_draws"), "._api.offline"),
+        "replay": "._api.replay",
+        "Result": "._report.result",
+        "Results": "._report.results",
+        "Command": "._sampling.command",
+    }
 
-def __getattr__(name: str) -> object:
-    if name == "dnf":
-        import importlib
+    def __getattr__(name: str) -> object:
+        if name == "dnf":
+            return importlib.import_module(".dnf", __name__)
+        if name not in _MODULES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        globals()[name] = found = getattr(importlib.import_module(_MODULES[name], __name__), name)
+        return found
 
-        return importlib.import_module(".dnf", __name__)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Generator
+from pathlib import Path
 
 import numpy as np
 
@@ -49,6 +50,14 @@ def as_draws(witness: StoredDraw) -> Draws:
     return Draws(np.array([value.value]), np.array([value.exponent]) if value.exponent else None)
 
 
+def check_parameters(path: Path, stored: Evidence, present: Evidence, key: str) -> None:
+    # The longest path names the element that changed, and not the container.
+    for name in sorted(stored.parameters.keys() & present.parameters.keys(), key=lambda name: (-len(name), name)):
+        if (then := stored.parameters[name]) != (now := present.parameters[name]):
+            change = "has changed" if "#" in then + now else f"was {then} and is now {now}"
+            raise _refusal(path, f"`{name.removeprefix('sampler.')}` {change}", key)
+
+
 class StoredDraws(Check):
     """`before` is the evidence as it was stored, `key` vouches for it, and `eps` is the finest that is asked."""
 
@@ -59,7 +68,6 @@ class StoredDraws(Check):
         self._is_edited = not set(before.surroundings) <= set(subject.evidence.surroundings)
         self._tied = [output for output, stored in enumerate(subject.outputs) if recount.has_ties(stored)]
         self._is_done = False
-        self._check_parameters()
 
     def check(self) -> Experiment:
         subject, before = self.subject, self._before
@@ -84,14 +92,6 @@ class StoredDraws(Check):
 
     def _needs_recount(self) -> bool:
         return self._is_edited and bool(self._tied) and not self.subject.evidence.unrepeatable
-
-    def _check_parameters(self) -> None:
-        stored, present = self._before.parameters, self.subject.evidence.parameters
-        # The longest path names the element that changed, and not the container.
-        for name in sorted(stored.keys() & present.keys(), key=lambda name: (-len(name), name)):
-            if (then := stored[name]) != (now := present[name]):
-                change = "has changed" if "#" in then + now else f"was {then} and is now {now}"
-                raise self._refusal(f"`{name.removeprefix('sampler.')}` {change}")
 
     def _replay(self) -> Generator[list[Repeat], list[Outcome], bool]:
         """Make the witnesses again. Return whether the seed reproduces them, or refuse a changed sampler."""
@@ -174,7 +174,11 @@ class StoredDraws(Check):
         )
 
     def _refusal(self, evidence: str) -> CheckpointError:
-        return CheckpointError(
-            f"The checkpoint {self.subject.checkpoint} is from a different sampler: {evidence}. Give another path; "
-            f"or, if the draws follow the same law, pass checkpoint_key={self._key!r}."
-        )
+        return _refusal(self.subject.checkpoint, evidence, self._key)
+
+
+def _refusal(path: Path | None, evidence: str, key: str) -> CheckpointError:
+    return CheckpointError(
+        f"The checkpoint {path} is from a different sampler: {evidence}. Give another path; "
+        f"or, if the draws follow the same law, pass checkpoint_key={key!r}."
+    )

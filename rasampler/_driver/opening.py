@@ -9,7 +9,7 @@ from pathlib import Path
 from .._audit.evidence import Evidence, library_versions
 from .._audit.fingerprints import parameters_of, surroundings_of
 from .._audit.reachable import Reachable
-from .._audit.stored_draws import as_draws
+from .._audit.stored_draws import as_draws, check_parameters
 from .._checkpoint.file import CheckpointFile
 from .._checkpoint.record import OutputRecord, Record
 from .._errors import CheckpointError
@@ -39,6 +39,9 @@ def opening(
         return Opening(replace(fresh, seed=seed if stored is None or seed_given else stored.seed, evidence=identity))
     _check_outputs(file.path, stored, request)
     _check_run(file.path, stored, fresh, seed_given=seed_given)
+    if not (is_vouched_for := key == vouching_key(stored)):
+        check_parameters(file.path, stored.evidence, identity, vouching_key(stored))
+    _check_bounds(file.path, stored, request)
     evidence = replace(
         stored.evidence,
         parameters=identity.parameters,
@@ -47,7 +50,7 @@ def opening(
         redrawn=stored.evidence.redrawn or stored.unfinished,
     )
     record = replace(stored, key=key or stored.key, evidence=evidence)
-    return Opening(record, True, None if key == vouching_key(stored) else stored.evidence)
+    return Opening(record, True, None if is_vouched_for else stored.evidence)
 
 
 def vouching_key(record: Record) -> str:
@@ -84,10 +87,14 @@ def _check_outputs(path: Path, stored: Record, request: Request) -> None:
             raise CheckpointError(
                 f"The checkpoint {path} is from a run with {had}{lacking}. Resume with the same, or give another path."
             )
+
+
+def _check_bounds(path: Path, record: Record, request: Request) -> None:
+    """Refuse bounds that a stored draw breaks. The extremes are among the witnesses."""
+    by_name = {output.name: output for output in record.outputs}
+    for output in request.outputs:
         for witness in by_name[output.stored_name].evidence.witnesses:
-            if stored.log == output.support.log and (
-                bad := replace(output.support, log=False).admit(as_draws(witness))[1]
-            ):
+            if bad := replace(output.support, log=False).admit(as_draws(witness))[1]:
                 which = "" if output.stored_name is None else f" of output {output.stored_name}"
                 raise CheckpointError(
                     f"The checkpoint {path} does not fit this run: its draw {witness.index}{which} {bad}"

@@ -111,7 +111,8 @@ def _mpmath_names() -> dict[int, str | None]:
         return {}
     names: dict[int, str | None] = {id(module): None}
     for name, value in vars(module).items():
-        if str(getattr(value, "__module__", "")).startswith("mpmath"):
+        # Some of its submodules warn when they are asked for any attribute.
+        if not isinstance(value, types.ModuleType) and str(getattr(value, "__module__", "")).startswith("mpmath"):
             names[id(value)] = name
     return names
 

@@ -177,5 +177,7 @@ def test_a_run_inside_another_thread_or_job():
 
 
 def test_importing_loads_nothing_heavy():
-    program = "import sys, rasampler; print({'scipy', 'matplotlib', 'distributed', 'tqdm'} & set(sys.modules))"
+    program = (
+        "import sys; from rasampler import *; print({'scipy', 'matplotlib', 'distributed', 'tqdm'} & set(sys.modules))"
+    )
     assert python("-c", program).stdout == "set()\n"
