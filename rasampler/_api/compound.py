@@ -33,9 +33,9 @@ _SUM_CHOICES = (
 
 def approximate_product(
     samplers: Mapping[Any, Any] | Iterable[Any],
-    eps: float,
-    delta: float,
-    c: Any,
+    eps: float | None = None,
+    delta: float | None = None,
+    c: Any = None,
     *,
     costs: Any = None,
     **options: Any,
@@ -68,7 +68,7 @@ def approximate_product(
                 f"approximate_product takes no {name}: it needs eps, and c for each sampler. Draws in [0, upper] "
                 f"whose mean is at least m have c = sqrt(upper/m − 1)."
             )
-    if isinstance(c, str) or given["method"] in ("clt", "bernoulli"):
+    if c is None or isinstance(c, str) or given["method"] in ("clt", "bernoulli"):
         raise ValueError(
             'approximate_product needs a number for c, and one of the methods that use it: "psi", "catoni-giulini", '
             '"mean" or "sequential". Draws of 0 or 1 whose chance is at least p have c = sqrt(1/p − 1).'

@@ -78,7 +78,8 @@ def assumptions(
 def _tolerances(given: Mapping[str, Any], log: bool) -> tuple[float, float]:
     eps, atol = given.get("eps"), given.get("atol")
     if eps is None and atol is None:
-        raise MissingArgument("Give a tolerance: eps for a relative error, atol for an absolute one, or both.")
+        tie = " A threshold needs one too, or a tie would never end." * (given.get("threshold") is not None)
+        raise MissingArgument(f"Give a tolerance: eps for a relative error, atol for an absolute one, or both.{tie}")
     if log and atol is not None:
         raise ValueError("atol cannot be used with log=True. Give eps, which bounds the error of the logarithm too.")
     return 0.0 if eps is None else probability("eps", eps), 0.0 if atol is None else positive("atol", atol)

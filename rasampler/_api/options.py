@@ -37,13 +37,25 @@ class Options(TypedDict, total=False):
 
 
 _DEFAULTS = dict.fromkeys(Options.__annotations__) | {"joint": False, "log": False, "n_jobs": "auto", "audit": True}
+# Spelling alone would point rtol to atol, which is another kind of tolerance.
+_CALLED_ELSEWHERE = {
+    **dict.fromkeys(("rtol", "rel_tol", "epsilon"), "eps"),
+    **dict.fromkeys(("workers", "n_workers", "max_workers", "processes"), "n_jobs"),
+    "abs_tol": "atol",
+    "alpha": "delta",
+}
+_ADVICE = {
+    "confidence": ". For 95% confidence, give delta=0.05.",
+    "weights": ". Multiply by the weight inside each sampler.",
+}
 
 
 def with_defaults(function: str, options: Mapping[str, Any]) -> dict[str, Any]:
     for name in options:
         if name not in _DEFAULTS:
             close = difflib.get_close_matches(name, ["eps", "delta", "outputs", *_DEFAULTS], 1)
-            hint = f". Did you mean {close[0]!r}?" if close else ""
+            meant = _CALLED_ELSEWHERE.get(name, close[0] if close else None)
+            hint = _ADVICE.get(name, f". Did you mean {meant!r}?" if meant else "")
             raise TypeError(f"{function}() got an unexpected keyword argument {name!r}{hint}")
     return {**_DEFAULTS, **options}
 

@@ -70,7 +70,9 @@ def for_each(given: Mapping[str, Any], keys: Collection[Any], kind: str) -> dict
     for name, mapping in mappings.items():
         for key in mapping:
             if key not in keys:
-                raise ValueError(f"{name} has an entry for {key!r}, which is no {kind}. Remove it.")
+                raise ValueError(
+                    f"{name} has an entry for {key!r}, which is no {kind}. Choose from {reprlib.repr(list(keys))}."
+                )
     return {key: {**given, **{name: mapping.get(key) for name, mapping in mappings.items()}} for key in keys}
 
 

@@ -47,4 +47,5 @@ class FixedSeeds(Check):
         if subject.reachable.names & SEEDING_NAMES and not (subject.source.form.takes("seed") and whole):
             doubt = f"{sameness} Its code does seed a generator, so the result is not guaranteed. {USE_RNG}."
             return [Finding(doubt, is_doubt=True)]
-        return [Finding(f"{sameness} If so, the mean is unknown.")]
+        remedy = " Put {seed} where the program takes its seed, and see that it uses it." * subject.is_command
+        return [Finding(f"{sameness} If so, the mean is unknown.{remedy}")]

@@ -111,6 +111,8 @@ def _sampler_error(run: Run, failure: Failure) -> SamplerError:
         text = f"{subject} {what} {cause}".rstrip(": ")
         if isinstance(cause, TypeError) and "Generator" in str(cause):
             text += "\nIts parameter was given a random generator. If it is the number of draws, name it `size`."
+        elif isinstance(cause, TypeError) and "seed" in str(cause) and run.request.form.takes("rng"):
+            text += "\nIts parameter was given a random generator. To get a whole number, name it `seed`."
     if isinstance(cause, CommandFailed):  # which shows the command to run
         return SamplerError(text, seed, failure.index)
     options = "" if vectorized is None else f", vectorized={vectorized}"

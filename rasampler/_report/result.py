@@ -132,6 +132,9 @@ def result_from(
             else "Floats of this size are too coarse for eps, so the result is not guaranteed. Rescale the draws."
         )
         verdict = dataclasses.replace(verdict, proven=False, notes=(note, *verdict.notes))
+    if 0.8 <= goal.delta < 1:
+        note = f"delta is the chance of a miss. For {goal.delta:.3g} confidence, give delta={1 - goal.delta:.3g}."
+        verdict = dataclasses.replace(verdict, notes=(*verdict.notes, note))
     # A mean that may be 0 or negative has no relative error to tell of.
     absolute = verdict.eps > goal.eps if goal.atol else verdict.eps == math.inf and point.low < 0
     return Result(

@@ -155,6 +155,8 @@ class SequentialRule:
             notes += (messages.zeros_note(point.n, goal),)
         elif stop is not None and _is_proven_constant(book):
             notes += (equal_draws_note(book.rounds),)
+        elif point.n < book.forecaster.first_bound and math.isinf(point.high - point.low):
+            notes += (f"kurtosis={goal.kurtosis:g} gives no interval before {book.forecaster.first_bound:,} draws.",)
         decided = stop is not None and stop.estimate is None
         return Verdict(point, eps, goal.delta, observed_c(whole), not self.only_zeros, notes, doubts, decided)
 

@@ -16,7 +16,7 @@ from typing import IO
 import numpy as np
 
 from .child_processes import execute
-from .command_output import draws_in, tail
+from .command_output import PartOfNumber, draws_in, tail
 from .command_patterns import checked_pattern, suggestion
 from .command_scratch import Scratch, scratch_folder
 
@@ -112,13 +112,15 @@ class Command:
             try:
                 return draws_in(output, self._pattern, size)
             except ValueError as problem:
-                hint = self._reading_hint(output, errors, size)
+                hint = "" if isinstance(problem, PartOfNumber) else self._reading_hint(output, errors, size)
                 raise CommandFailed(f"{shown} {problem}, with exit status 0. {_ending(errors)}{hint}") from None
 
     def _reading_hint(self, output: IO[bytes], errors: IO[bytes], size: int | None) -> str:
         if self._pattern is not None and self._pattern.search(tail(errors)):
             return "\nThe pattern matches the standard error, but only the standard output is read. Print it there."
-        advice = suggestion(tail(output, 2**20), size)
+        if self._pattern is not None and self._pattern.groups > 1:
+            return "\nIf the figures are on separate lines, join their groups with \\s+."
+        advice = suggestion(tail(output, 2**20), size, "" if self._pattern is None else self._pattern.pattern)
         return advice and f"\n{advice}"
 
 
@@ -131,5 +133,7 @@ def _ending(errors: IO[bytes]) -> str:
 def _start_hint(program: str) -> str:
     if " " in program and shutil.which(program.split(" ")[0]):
         return " There is no shell, so give each word as an argument of its own."
+    if os.path.isfile(program) and not os.access(program, os.X_OK):
+        return " It is not executable: if it is a script, put its interpreter first, as in `python sim.py`."
     only_here = os.path.isfile(program) and os.sep not in program and shutil.which(program) is None
     return f" Write ./{program} for a file here." if only_here else ""

@@ -16,6 +16,12 @@ _LONGEST = 2**26  # bytes that are searched for a pattern or read as JSON
 _PER_DRAW = 1024  # bytes more, for each draw of a batch
 # Fortran writes 1.0D+03, and drops the letter from an exponent of three digits.
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])(?:[dD](?=[-+]?\d+$)|(?=[-+]\d{3}$))")
+_NUMBER_BEGUN = re.compile(r"(?:(?<![\w.])-?\d+\.?\d*(?:[eEdD][-+]?)?|(?<![\w.)\]-])-\.?)\Z")
+_NUMBER_GOES_ON = re.compile(r"(?=\.?\d|[eEdD][-+]?\d)\d*(?:\.\d+)?(?:[eEdD][-+]?\d+)?")
+
+
+class PartOfNumber(ValueError):
+    """The pattern found the right place, so no other should be suggested."""
 
 
 def draws_in(output: IO[bytes], pattern: re.Pattern[str] | None, size: int | None) -> object:
@@ -67,6 +73,8 @@ def matched(text: str, pattern: re.Pattern[str], size: int | None, *, cut: bool 
         raise ValueError(
             f"printed {len(matches)} matches of the pattern `{pattern.pattern}`, where {size} were asked for"
         )
+    for match in matches:
+        _refuse_part_of_a_number(match)
     if pattern.groupindex:
         columns = {
             name: [_cell(match[name]) for match in matches]
@@ -76,6 +84,24 @@ def matched(text: str, pattern: re.Pattern[str], size: int | None, *, cut: bool 
         return {name: cells[0] for name, cells in columns.items()} if size is None else columns
     draws = [_group_as_number(match) for match in matches]
     return draws[0] if size is None else draws
+
+
+def _refuse_part_of_a_number(match: re.Match[str]) -> None:
+    """(\\d+) takes the 1 of 1.78, and ([\\d.]+) drops a sign or an exponent. That would be a wrong draw."""
+    text, spans = match.string, [match.span(group) for group in range(1, match.re.groups + 1)]
+    for start, end in spans:
+        if start == end or number(text[start:end]) is None:
+            continue
+        head, rest = _NUMBER_BEGUN.search(text, max(start - 40, 0), start), _NUMBER_GOES_ON.match(text, end)
+        head = None if any(first < start <= last for first, last in spans) or text[start] not in "0123456789." else head
+        # What the pattern itself matches after the group was left out on purpose.
+        rest = rest if end == match.end() else None
+        if head or rest:
+            whole = text[head.start() if head else start : rest.end() if rest else end]
+            raise PartOfNumber(
+                f"printed {whole!r}, of which the pattern `{match.re.pattern}` takes only {text[start:end]!r} "
+                f"(write (\\S+) to take all of it)"
+            )
 
 
 def _cell(text: str) -> object:

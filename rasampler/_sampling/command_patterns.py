@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import difflib
 import re
 import reprlib
 from collections.abc import Iterator
@@ -41,9 +42,9 @@ def checked_pattern(pattern: object) -> re.Pattern[str]:
     return compiled
 
 
-def suggestion(output: str, size: int | None) -> str:
-    """Return a sentence with a pattern that has been seen to read this output, or nothing."""
-    for text in _candidates(output, size):
+def suggestion(output: str, size: int | None, tried: str) -> str:
+    """Return a sentence with a pattern that has been seen to read this output, and is most like the one tried."""
+    for text in sorted(_candidates(output, size), key=lambda text: -difflib.SequenceMatcher(a=tried, b=text).ratio()):
         with contextlib.suppress(ValueError):
             pattern = checked_pattern(text)
             matched(output, pattern, size)

@@ -69,7 +69,8 @@ class Picker:
                 picked.append(self._changed_width(len(keys)) or get(list(keys)[name]))
             else:
                 there = ", ".join(map(repr, list(keys)[:12])) + ", …" * (len(keys) > 12)
-                picked.append(BadDraw(f"is missing: the sampler returned {there or 'nothing'}. Return it every time."))
+                remedy = "Check its name in outputs, and return it every time."
+                picked.append(BadDraw(f"is missing: the sampler returned {there or 'nothing'}. {remedy}"))
         return picked
 
     def _by_position(self, width: int, get: Callable[[int], Any]) -> list[Any]:

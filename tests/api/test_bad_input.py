@@ -1,5 +1,6 @@
 import math
 import pickle
+import re
 import traceback
 
 import numpy as np
@@ -148,3 +149,19 @@ def test_bad_existing_draws():
         from_draws(np.ma.array([1, 2], mask=[0, 1]), 0.1, 1)
     with pytest.raises(TypeError, match="sequence of numbers"):
         from_draws(3.0, 0.1, 1)
+
+
+@pytest.mark.parametrize(("name", "hint"), [("rtol", "'eps'"), ("workers", "'n_jobs'"), ("confidence", "delta=0.05")])
+def test_an_option_from_another_library_points_to_ours(name, hint):
+    with pytest.raises(TypeError, match=hint):
+        approximate(lambda rng: rng.random(), 0.1, 0.1, 1, **{name: 0.5})
+
+
+def test_a_delta_that_looks_like_a_confidence_gets_a_note():
+    assert "give delta=0.05" in approximate(lambda rng: rng.random(), 0.1, 0.95, 1, seed=1).notes[0]
+
+
+def test_a_budget_too_small_for_a_kurtosis_says_what_it_needs():
+    with pytest.warns(UserWarning, match="max_draws"):
+        result = approximate(lambda rng: rng.random(), 0.1, 0.05, kurtosis=60, max_draws=100)
+    assert re.match(r"kurtosis=60 gives no interval before 1,6\d\d draws", result.notes[0])

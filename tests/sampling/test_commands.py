@@ -265,3 +265,38 @@ def test_a_killed_run_leaves_no_folder(scratch_root, tmp_path):
         assert list(scratch_root.iterdir())
         process.kill()
         wait_for(lambda: not list(scratch_root.iterdir()))
+
+
+@pytest.mark.parametrize(
+    ("line", "pattern", "whole"),
+    [
+        ("wait: 1.78", r"wait: (\d+)", "1.78"),
+        ("wait: 5.5e-06", r"wait: ([\d.]+)", "5.5e-06"),
+        ("wait: -1.5", r"wait:\D*([\d.]+)", "-1.5"),
+        ("wait: 21.75 min", r"wait.*(\d+) min", "21.75"),
+        ("a=1 b=2.5", r"a=(?P<a>\d+) b=(?P<b>\d+)", "2.5"),
+    ],
+)
+def test_a_pattern_that_takes_part_of_a_number_is_refused(line, pattern, whole):
+    with pytest.raises(CommandFailed, match=f"printed '{whole}', of which the pattern .* takes only"):
+        printing(line, pattern=pattern)._run()
+
+
+@pytest.mark.parametrize(
+    ("line", "pattern", "draw"),
+    [
+        ("wait: 2.", r"wait: (\d+)", 2),
+        ("3-5", r"\d-(\d)", 5),
+        ("run-7", r"run-(\d+)", 7),
+        ("wait: 2 days", r"wait: (\d+)", 2),
+        ("wait: 2.75", r"wait: (\d+)\.\d+", 2),
+        ("1,-2.5", r",(\S+)", -2.5),
+    ],
+)
+def test_a_whole_number_beside_other_text_is_taken(line, pattern, draw):
+    assert printing(line, pattern=pattern)._run() == draw
+
+
+def test_the_suggestion_is_for_the_line_that_the_pattern_was_meant_for():
+    with pytest.raises(CommandFailed, match=r"To take 1\.78"):
+        printing("mean wait: 1.78\nmax wait: 8.2 min", pattern=r"Mean wait: (\S+)")._run()
