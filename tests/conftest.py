@@ -1,3 +1,4 @@
+import gc
 import os
 
 import joblib
@@ -10,6 +11,10 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 pytest.register_assert_rewrite("laws", "processes")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection, as at every start of joblib's multiprocessing pool, takes a second
 
 
 @pytest.fixture

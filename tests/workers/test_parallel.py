@@ -1,3 +1,4 @@
+import functools
 import os
 import signal
 import threading
@@ -10,22 +11,33 @@ import pytest
 from laws import METHODS, essence, exponential, exponentials, holds
 from processes import append, python, words_in
 
-from rasampler import GuaranteeWarning, SamplerError, approximate, replay
+from rasampler import GuaranteeWarning, SamplerError, approximate, approximate_many, replay
 
 CONFIGURATIONS = [("loky", 2), ("loky", 5), ("threading", 2), ("threading", 5), ("multiprocessing", 2)]
 
 
+@functools.cache
+def bits_of_every_method(n_jobs):
+    cases = [(sampler, {"eps": 0.05, **options}) for sampler, options in METHODS.values()]
+    # These are long enough for workers to return summaries, and for streams of many draws.
+    cases += [(exponential, {"eps": 0.006, "c": 1}), (exponentials, {"eps": 0.001, "c": 1})]
+    cases += [(exponentials, {"eps": 0.001, "c": 1, "method": "sequential"})]
+    # A sweep starts its workers once.
+    each = {
+        name: dict(enumerate(options.get(name) for _, options in cases)) for name in ("eps", "c", "upper", "method")
+    }
+    common = {"delta": 0.05, "seed": 7, "n_jobs": n_jobs}
+    results = approximate_many([sampler for sampler, _ in cases], **each, **common)
+    results += [
+        approximate(lambda rng, size: rng.normal(5000, 1, size), 0.005, c=1.5, log=True, batch_size=1000, **common)
+    ]
+    return [essence(result) for result in results]
+
+
 @pytest.mark.parametrize(("backend", "n_jobs"), CONFIGURATIONS)
 def test_one_seed_gives_the_same_bits_on_any_workers(backend, n_jobs):
-    cases = [(sampler, 0.05, options) for sampler, options in METHODS.values()]
-    # These are long enough for workers to return summaries, and for streams of many draws.
-    cases += [(exponential, 0.006, {"c": 1}), (exponentials, 0.001, {"c": 1})]
-    cases += [(exponentials, 0.003, {"c": 1, "method": "sequential"})]
-    cases += [(lambda rng, size: rng.normal(5000, 1, size), 0.005, {"c": 1.5, "log": True, "batch_size": 1000})]
-    for sampler, eps, options in cases:
-        alone = approximate(sampler, eps, 0.05, seed=7, n_jobs=1, **options)
-        with joblib.parallel_config(backend, n_jobs=n_jobs):
-            assert essence(approximate(sampler, eps, 0.05, seed=7, **options)) == essence(alone)
+    with joblib.parallel_config(backend, n_jobs=n_jobs):
+        assert bits_of_every_method.__wrapped__("auto") == bits_of_every_method(1)
 
 
 def processes_used(tmp_path, pause=0.0, **options):
