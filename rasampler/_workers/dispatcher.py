@@ -59,7 +59,8 @@ class Dispatcher:
         self._senders: dict[SharedSampler, Sender] = {}
         self._waiting: list[_Tries] = []
         self._running: dict[Future[Any], _Tries] = {}
-        self._ended: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
+        # Not a SimpleQueue: in Python 3.10 its get() can wait for ever once the timeout has passed.
+        self._ended: queue.Queue[Future[Any]] = queue.Queue()
         self._warned: set[Any] = set()
         self._folder: Path | None = None
         self._cleanup = contextlib.ExitStack()
