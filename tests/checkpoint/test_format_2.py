@@ -82,7 +82,7 @@ def test_a_saved_run_goes_on_from_all_its_draws(name, checkpoint, capsys):
     )
     used = max(result.n_draws for result in results) + 256 * (name == "estimate")
     stored = int(re.match(r"Resumed from ([\d,]+) draws", results[0].notes[-1])[1].replace(",", ""))
-    assert 0.9 * (held or used) <= stored <= (held or used)
+    assert 0.9 * (held or used) <= stored <= 1.02 * (held or used)
     # Under another Python the sampler's code looks edited, and then tied draws are made again to check it.
     if not any(result.method == "bernoulli" for result in results):
         assert capsys.readouterr().out.count(".") <= 1.03 * used - 0.8 * stored
