@@ -13,6 +13,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+# Marks a dataclass field that is computed from others. Its rounding can differ by NumPy version and processor.
+DERIVED = {"rasampler": "derived"}
 _MOST_OBJECTS = 20_000
 _MOST_ITEMS = 1000
 _DEEPEST = 12
@@ -101,7 +103,9 @@ def _children(item: Found, names: set[str]) -> Iterator[Found]:
                         yield Found(f"{owner.__name__}.{name}", inner, owner.__module__, False)
     elif kind is not types.ModuleType and kind.__module__.partition(".")[0] not in _OPAQUE:
         own = not is_library(kind.__module__) or kind is types.SimpleNamespace or dataclasses.is_dataclass(kind)
-        yield from (child(f".{name}", inner, own) for name, inner in _attributes(value).items())
+        fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
+        derived = {each.name for each in fields if each.metadata == DERIVED}
+        yield from (child(f".{name}", inner, own and name not in derived) for name, inner in _attributes(value).items())
         if not is_library(kind.__module__):
             yield child(".__class__", kind, False)
 

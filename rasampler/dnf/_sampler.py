@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._audit.reachable import DERIVED
 from .._estimator.draws import Floats, Ints
 from ._terms import Terms
 
@@ -26,8 +27,8 @@ class Sampler:
 
     terms: Terms
     head: Ints  # the first literals of each term, padded with a literal that is always true
-    cumulative: Floats | None
-    log_upper: float
+    cumulative: Floats | None = field(metadata=DERIVED)
+    log_upper: float = field(metadata=DERIVED)
 
     def __call__(self, rng: np.random.Generator, size: int) -> Floats:
         satisfied = np.concatenate([self.true_terms(self.assignments(rng, n))[:n] for n in self.portions(size)])

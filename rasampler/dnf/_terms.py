@@ -5,12 +5,13 @@ from __future__ import annotations
 import array
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
+from .._audit.reachable import DERIVED
 from .._estimator.draws import Floats, Ints
 from ._formula import Formula
 
@@ -25,7 +26,7 @@ class Terms:
     literals: Ints
     starts: Ints  # one more than there are terms
     rarer: Floats  # for each variable, the probability of its rarer value
-    log_probabilities: Floats  # of each term
+    log_probabilities: Floats = field(metadata=DERIVED)  # of each term
     log_of_literal: Floats  # its probability, which can be too small for `rarer`
 
     def __len__(self) -> int:
