@@ -27,7 +27,7 @@ class Terms:
     starts: Ints  # one more than there are terms
     rarer: Floats  # for each variable, the probability of its rarer value
     log_probabilities: Floats = field(metadata=DERIVED)  # of each term
-    log_of_literal: Floats  # its probability, which can be too small for `rarer`
+    log_of_literal: Floats = field(metadata=DERIVED)  # its probability, which can be too small for `rarer`
 
     def __len__(self) -> int:
         return len(self.log_probabilities)

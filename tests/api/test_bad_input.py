@@ -9,6 +9,8 @@ from scipy import stats
 
 from rasampler import SamplerError, approximate, from_draws, replay
 
+pytestmark = pytest.mark.usefixtures("quick_workers")
+
 
 def never(rng):
     pytest.fail("a draw was made")

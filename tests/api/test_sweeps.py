@@ -8,6 +8,8 @@ from laws import essence, exponential, holds, quietly, uniform
 
 from rasampler import CheckpointError, GuaranteeWarning, Interrupted, SamplerError, approximate, approximate_many
 
+pytestmark = pytest.mark.usefixtures("quick_workers")
+
 CALLS = []
 
 

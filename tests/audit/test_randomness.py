@@ -69,14 +69,14 @@ CARRIERS = {
 
 
 @pytest.mark.parametrize("name", CARRIERS)
-def test_carried_state_is_refused_when_workers_are_demanded(name):
+def test_carried_state_is_refused_when_workers_are_demanded(name, quick_workers):
     with pytest.raises((ValueError, TypeError), match=r"f\(rng\)|cannot be pickled"):
         approximate(CARRIERS[name](), 0.1, 0.1, 1, n_jobs=2)
 
 
 @pytest.mark.parametrize("name", CARRIERS)
 @pytest.mark.parametrize("max_time", [None, 100])  # a deadline makes "auto" try workers at once
-def test_carried_state_stays_in_one_process_under_auto(name, max_time):
+def test_carried_state_stays_in_one_process_under_auto(name, max_time, quick_workers):
     result = approximate(CARRIERS[name](), 0.1, 1e-3, 1, seed=1, max_time=max_time)
     assert holds(result, 0.5) and result.guaranteed
     assert "in one process" in result.notes[0] or "in this process" in result.notes[0]

@@ -15,6 +15,7 @@ from processes import posix_only, python, started, wait_for
 from rasampler import CheckpointError, Command, GuaranteeWarning, Interrupted, SamplerError, approximate
 from rasampler._rules.bernoulli import successes_needed
 
+pytestmark = pytest.mark.usefixtures("quick_workers")
 CALLS = []
 
 
@@ -102,9 +103,10 @@ def stored_draws(path):
     return json.loads(path.read_text())["run"]["outputs"][0]["state"]["count"] if path.exists() else 0
 
 
-def test_twenty_kills_leave_the_result_as_it_would_have_been(checkpoint):
+@pytest.mark.parametrize("kills", [6, pytest.param(20, marks=pytest.mark.slow)])
+def test_kills_leave_the_result_as_it_would_have_been(kills, checkpoint):
     moments = random.Random(1)
-    for kill in range(20):
+    for kill in range(kills):
         before = stored_draws(checkpoint)
         with started("-c", KILLED, 1 + kill % 3, cwd=checkpoint.parent) as process:
             process.stdout.readline()

@@ -120,8 +120,7 @@ def test_a_saved_sweep_resumes(tmp_path, capsys):
     samplers = {"first": uniform, ("second", 2.5): from_seed}
     folder = shutil.copytree(SAVED / "sweep", tmp_path / "sweep")
     fresh = approximate_many(samplers, 0.05, 0.05, 1, seed=1, n_jobs=1)
-    # bernoulli asks for up to 2% more draws than it uses, by an amount that depends on timing.
-    made_afresh = max(dots(capsys), 1.02 * fresh.n_draws * (name == "bernoulli"))
+    made_afresh = dots(capsys)
     resumed = approximate_many(samplers, 0.05, 0.05, 1, n_jobs=1, checkpoint=folder)
     for key in samplers:
         assert_same(resumed[key], fresh[key])

@@ -56,12 +56,20 @@ def test_control_a_tenth_of_the_draws_breaks_the_promise(name, monkeypatch):
 
 
 @pytest.mark.parametrize("name", HOSTILE)
-@pytest.mark.parametrize("given", [("upper",), ("c",), ("c", "upper")], ids="+".join)
+@pytest.mark.parametrize(
+    "given",
+    [("upper",), *(pytest.param(given, marks=pytest.mark.slow) for given in [("c",), ("c", "upper")])],
+    ids="+".join,
+)
 def test_sequential(name, given):
     law = HOSTILE[name]
     results = many_runs(60, law.draw, EPS, DELTA, method="sequential", **{key: getattr(law, key) for key in given})
     assert keeps_promise((holds(result, law.mean) for result in results), DELTA)
     assert all(result.guaranteed and result.status == "complete" for result in results)
+
+
+def test_sequential_with_c():
+    test_sequential("spike", ("c",))
 
 
 def shifted(law, by):
@@ -135,7 +143,7 @@ def always_holds(goal, law, seed, shrink=1.0):
         ("psi", TIGHT["sde"]),
         ("catoni-giulini", two_point(1, 0.5)),
         ("mean", two_point(1, 0.5)),
-        ("sequential", rare(0.3)),
+        pytest.param("sequential", rare(0.3), marks=pytest.mark.slow),
         ("bernoulli", rare(0.3)),
     ],
 )

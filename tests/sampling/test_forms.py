@@ -16,6 +16,8 @@ from scipy import stats
 from rasampler import approximate, replay, required_draws
 from rasampler._sampling import forms
 
+pytestmark = pytest.mark.usefixtures("quick_workers")
+
 
 class Model:
     scale = 2.0

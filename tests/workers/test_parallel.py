@@ -13,7 +13,8 @@ from processes import append, python, words_in
 
 from rasampler import GuaranteeWarning, SamplerError, approximate, approximate_many, replay
 
-CONFIGURATIONS = [("loky", 2), ("loky", 5), ("threading", 2), ("threading", 5), ("multiprocessing", 2)]
+CONFIGURATIONS = [("loky", 2), ("threading", 5), ("multiprocessing", 2)]
+CONFIGURATIONS += [pytest.param(*each, marks=pytest.mark.slow) for each in [("loky", 5), ("threading", 2)]]
 
 
 @functools.cache
