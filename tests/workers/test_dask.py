@@ -1,5 +1,7 @@
 """A real cluster on loopback."""
 
+import asyncio
+import contextlib
 import logging
 import os
 import threading
@@ -20,7 +22,9 @@ def cluster():
     options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
     with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster):
         yield cluster
-        cluster.wait_for_workers(2)  # older Dask hangs if it closes while a killed worker restarts
+        # Older Dask hangs if it closes while a killed worker restarts, and at times that worker never comes back.
+        with contextlib.suppress(TimeoutError, asyncio.TimeoutError):
+            cluster.wait_for_workers(2, timeout=15)
 
 
 @pytest.fixture
