@@ -115,7 +115,7 @@ def test_programs_that_share_a_file(scratch, tmp_path, monkeypatch):
     command = Command(["sh", "-c", script, "sh", "{seed}"], scratch=scratch)
     with joblib.parallel_config("threading"):
         result = quietly(approximate, command, 0.15, 0.1, 0.6, seed=1, n_jobs=4)
-    assert result.guaranteed == scratch and (scratch or "scratch=True" in result.notes[0])
+    assert result.guaranteed == scratch and (scratch or "scratch=True" in " ".join(result.notes))
 
 
 @pytest.mark.parametrize(
