@@ -15,6 +15,7 @@ from .._estimator.draws import Draws
 from .._estimator.summary import BLOCK
 from .call_context import Cancelled, is_cancelled
 from .collector import Collector
+from .command import Command
 from .global_state import GlobalState
 from .outputs import Picker
 from .repeats import mark_of
@@ -247,6 +248,8 @@ def run_task(
     interruptible: Callable[[], contextlib.AbstractContextManager[None]] = contextlib.nullcontext,
 ) -> Outcome:
     """Make the draws, up to the first that fails. With `own_globals`, seed np.random and random too."""
+    is_program = isinstance(getattr(source.form.function, "__self__", None), Command)
+    own_globals = own_globals and not is_program  # what happens to this process's generators is nothing to a program
     began, held_before = time.perf_counter(), held_state.snapshot()
     drawing, outcome = _Drawing(source, task, own_globals, halted), Outcome(task.start, process=Process.current())
     globals_before = GlobalState.now() if own_globals else None
@@ -271,7 +274,7 @@ def run_task(
     outcome.width = None if drawing.picker is None else drawing.picker.width
     outcome.used_rng, outcome.renewed_rng, used_globals = drawing.used_rng, drawing.renewed_rng, drawing.used_globals
     outcome.seeded = outcome.used_rng or source.form.takes("seed") or (used_globals and own_globals)
-    outcome.unseeded_globals = used_globals and not own_globals
+    outcome.unseeded_globals = used_globals and not own_globals and not is_program
     only_globals = used_globals and not (source.form.takes("rng") or source.form.takes("seed"))
     outcome.carried = held_state.used_since(held_before, seeded=outcome.seeded, only_globals=only_globals)
     outcome.seconds = time.perf_counter() - began
