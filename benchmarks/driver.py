@@ -118,7 +118,7 @@ def billion(repeats):
 
 def bounded(_):
     for name, call in [
-        ("sequential", "lambda rng, size: rng.random(size), 1.5e-4, 0.05, upper=1"),
+        ("sequential", "lambda rng, size: rng.random(size), 1.2e-4, 0.05, upper=1"),
         ("bernoulli", "rare, 0.035, 0.05, method='bernoulli'"),
     ]:
         program = f"{_PRELUDE}assert rasampler.approximate({call}, seed=1, n_jobs=2).n_draws > 10**8"
