@@ -12,6 +12,8 @@ _OPTIONS = (
 )
 _MARK = re.compile(rf"<({_OPTIONS})(?:=([^<>]*))?>")
 _SWITCHES = {"log=False": "no --log", "audit=False": "--no-audit"}
+# The code of a note that a warning gives and a result's status repeats, so that its text need not.
+EARLY_STOP = "early stop"
 
 
 class Note(str):
@@ -78,6 +80,10 @@ def _as_flag(mark: re.Match[str]) -> str:
     if mark[2] in (None, "True"):
         return flag
     return _SWITCHES.get(mark[0][1:-1], flag + " " + re.sub(r"""^(["'])([\w.-]+)\1$""", r"\2", mark[2]))
+
+
+def shown_notes(notes: tuple[str, ...]) -> list[str]:
+    return [note for note in notes if getattr(note, "code", None) != EARLY_STOP]
 
 
 def has_doubt(notes: tuple[str, ...]) -> bool:

@@ -10,6 +10,7 @@ from typing import Any
 from .._kept.store import MOST_NUMBERS
 from .._notes import Note, refusal
 from .._report.choice import Choice
+from .._report.result import with_details
 from .._report.results import Results
 from .._rules.methods import METHODS
 from .._rules.race import Race, Terms
@@ -98,7 +99,9 @@ def best_of(
 
 
 def _choice(answer: Answer, race: Race, seed: int, assumed: str) -> Choice:
-    terms, results, keys = race.terms, Results(answer.results), list(answer.results)
+    terms, keys = race.terms, list(answer.results)
+    # The caller thinks in atol, so each error is told as a distance.
+    results = Results({key: with_details(result, absolute=True) for key, result in answer.results.items()})
     status = "complete" if race.is_won else "max_draws" if not len(race.drawing) else answer.ending
     ends = {key: sorted(end / terms.scale for end in result.interval) for key, result in results.items()}
     best_low = max(low for low, _ in ends.values())

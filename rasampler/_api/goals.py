@@ -217,6 +217,6 @@ def _check_stopping(goal: Goal) -> None:
             raise refusal(f"{which} needs {needs}, and {lacks}. Give that, or leave it out.")
     elif goal.threshold is not None and goal.threshold.value == 0 and not goal.atol:
         raise refusal(
-            "<threshold=0> needs atol: if the mean is 0 no relative error can be reached, and the run would "
+            "<threshold=0> needs atol: if the answer is 0 no relative error can be reached, and the run would "
             "never end. Give as atol the largest difference from 0 that does not matter to you."
         )

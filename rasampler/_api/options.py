@@ -57,7 +57,10 @@ _CALLED_ELSEWHERE = {
 }
 _ADVICE = {
     "confidence": ". For 95% confidence, give delta=0.05.",
-    "weights": ". Multiply by the weight inside each sampler.",
+    "weights": (
+        ". For a mean, multiply each draw by its weight inside the sampler. For a quantile that gives a wrong answer: "
+        "estimate the chance of exceeding a value in its place, as the mean of weight * (draw > value)."
+    ),
 }
 
 

@@ -85,7 +85,7 @@ class Audit:
 
     def findings(self, output: int, verdict: Verdict) -> list[Note]:
         found = [Note(doubt, is_doubt=True) for doubt in self.subject.evidence.doubts]
-        found += [Note(note) for note in self.subject.notes]
+        found += [note if isinstance(note, Note) else Note(note) for note in self.subject.notes]
         return found + [finding for check in self._checks for finding in check.findings(output, verdict)]
 
     def _advance(self, experiment: Experiment, outcomes: list[Outcome] | None) -> Objection | None:

@@ -85,7 +85,8 @@ class Dependence(Check):
         if pattern := pattern_in(sample, len(subject.outputs)):
             doubt = (
                 f"The draws are not independent: {pattern}, as happens when a model keeps state from one run to the "
-                f"next. The result is not guaranteed. Build a fresh model for each run, or reset all of its state."
+                f"next, or seeds itself from the clock. The result is not guaranteed. Build a fresh model for each "
+                f"run, and seed it from f(rng), f(seed) or a command's {{seed}}."
             )
             return [Note(doubt, "dependent", is_doubt=True)]
         part = "small seeds give other values, but all large ones gave the same" if self._is_capped else None

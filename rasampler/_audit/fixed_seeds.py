@@ -2,14 +2,22 @@
 
 from __future__ import annotations
 
+import dis
+import inspect
+
 from .._notes import Note
 from .._rules.base import Verdict
+from .._sampling.forms import Form
 from .._sampling.repeats import batches_repeat, values_repeat
 from .._sampling.task import Outcome
 from .check import USE_MAX_SEED, USE_RNG, Check, Subject
 
 _SEEDS_ITSELF = "as happens when a sampler sets its own fixed seed inside each call"
 SEEDING_NAMES = {"seed", "default_rng", "RandomState", "Random", "Generator", "manual_seed", "PRNGKey"}
+_FIXED_GLOBAL_SEED = (
+    f"The draws were all the same, and the sampler sets its own fixed seed for np.random or random inside each call. "
+    f"The result is not guaranteed. Remove that seed. {USE_RNG}."
+)
 _STREAMS_COMPARED, _ENOUGH_REPEATS = 32, 4
 _MAKE_CONSTANTS = {"np", "numpy", "full", "ones", "zeros", "repeat", "float", "int", "float64", "math", "pi", "e"}
 
@@ -19,6 +27,20 @@ def is_plainly_constant(subject: Subject) -> bool:
     held = [item.value for item in subject.reachable.found[1:]]
     plain = all(isinstance(value, (int, float)) for value in held) and subject.reachable.names <= _MAKE_CONSTANTS
     return plain and subject.source.form.takes("rng") and hasattr(subject.source.form.function, "__code__")
+
+
+def _ignores_its_seed(form: Form) -> bool:
+    """Tell whether a plain f(seed) never reads that parameter, or writes it first."""
+    if not inspect.isfunction(form.function):
+        return False
+    code = form.function.__code__
+    if "seed" not in code.co_varnames or "seed" in code.co_cellvars or {"locals", "vars"} & {*code.co_names}:
+        return False
+    for step in dis.get_instructions(code):
+        # From Python 3.13 on, one step can name two variables.
+        if "FAST" in step.opname and "seed" in (step.argval if isinstance(step.argval, tuple) else (step.argval,)):
+            return step.opname == "STORE_FAST"
+    return True
 
 
 class FixedSeeds(Check):
@@ -34,19 +56,37 @@ class FixedSeeds(Check):
                 evidence = self.subject.outputs[output]
                 evidence.marks = list({mark.number: mark for mark in [*evidence.marks, *part.marks]}.values())
 
+    def before_save(self) -> None:
+        """A resume of a finished run makes too few calls to show the slip again."""
+        doubts, has_ended = self.subject.evidence.doubts, all(rule.wanted() <= rule.n for rule in self.subject.rules)
+        if has_ended and _FIXED_GLOBAL_SEED not in doubts and self._seeded_alike() and self._shows_no_randomness():
+            doubts.append(_FIXED_GLOBAL_SEED)
+
     def findings(self, output: int, verdict: Verdict) -> list[Note]:
+        if _FIXED_GLOBAL_SEED in self.subject.evidence.doubts:
+            return []
         return self._on_draws(output, verdict) or self._on_global_generators()
 
+    def _seeded_alike(self) -> list[str]:
+        """Name the global generators that different streams left alike, though each began from seeds of its own."""
+        by_generator = zip(("np.random", "random"), zip(*self._seed_marks.values(), strict=True), strict=False)
+        return [name for name, marks in by_generator if len(marks) - len(set(marks)) >= _ENOUGH_REPEATS]
+
+    def _shows_no_randomness(self) -> bool:
+        """Tell whether the sampler has left rng alone, and no output has varied."""
+        firsts = [rule.first_draws() for rule in self.subject.rules]
+        has_varied = any(len(draws) and draws.extent[0] < draws.extent[1] for draws in firsts)
+        return not (self.subject.evidence.used_rng or has_varied) and max(map(len, firsts)) > 1
+
     def _on_global_generators(self) -> list[Note]:
-        """Each stream begins from seeds of its own. It is no doubt, since a model may build fixed data in this way."""
+        """It is no doubt while the draws vary, since a model may build fixed data in this way."""
         return [
             Note(
                 f"The sampler seeds {name} alike in different calls, so what it draws from there is the same each "
-                f"time. If that should vary, this is the mean of another model: remove the fixed {name}.seed(…).",
+                f"time. If that should vary, the answer is about another model: remove the fixed {name}.seed(…).",
                 "seeds alike",
             )
-            for name, marks in zip(("np.random", "random"), zip(*self._seed_marks.values(), strict=True), strict=False)
-            if len(marks) - len(set(marks)) >= _ENOUGH_REPEATS
+            for name in self._seeded_alike()
         ]
 
     def _on_draws(self, output: int, verdict: Verdict) -> list[Note]:
@@ -61,18 +101,18 @@ class FixedSeeds(Check):
                 f"from one fixed seed. The result is not guaranteed. {USE_RNG}."
             )
             return [Note(doubt, "repeats", is_doubt=True)]
-        if subject.evidence.used_rng or verdict.observed_c > 0 or len(first) < 2 or is_plainly_constant(subject):
+        if verdict.observed_c > 0 or len(first) < 2 or not self._shows_no_randomness() or is_plainly_constant(subject):
             return []
-        # One output that varies shows that the sampler has randomness.
-        if any(len(draws) and draws.extent[0] < draws.extent[1] for draws in (r.first_draws() for r in subject.rules)):
-            return []
-        sameness = f"The draws were all the same, {_SEEDS_ITSELF}."
+        if self._seeded_alike():
+            return [Note(_FIXED_GLOBAL_SEED, "repeats", is_doubt=True)]
+        form, sameness = subject.source.form, f"The draws were all the same, {_SEEDS_ITSELF}."
         # A constant is a fair sampler, and so is a nearly sure event that is drawn from the seed it was given.
-        whole = float(first.on_one_scale()[0][0]).is_integer()
-        if subject.reachable.names & SEEDING_NAMES and not (subject.source.form.takes("seed") and whole):
+        is_whole = float(first.on_one_scale()[0][0]).is_integer()
+        may_be_sure_event = is_whole and form.takes("seed") and not _ignores_its_seed(form)
+        if subject.reachable.names & SEEDING_NAMES and not may_be_sure_event:
             doubt = f"{sameness} Its code does seed a generator, so the result is not guaranteed. {USE_RNG}."
             return [Note(doubt, "repeats", is_doubt=True)]
         remedy = (
             " Put {seed} where the program takes its seed, and see that it uses it." * subject.source.form.is_program
         )
-        return [Note(f"{sameness} If so, the mean is unknown.{remedy}" + capped, "all the same")]
+        return [Note(f"{sameness} If so, the answer is wrong.{remedy}" + capped, "all the same")]

@@ -12,7 +12,7 @@ _MOST_NAMED = 3
 
 
 def notes_on_twins(functions: Mapping[Any, Any]) -> dict[Any, str]:
-    """Return a note for each function that has the code and the very variables of another."""
+    """Return a doubt for each function that has the code and the very variables of another."""
     groups: dict[tuple[Any, ...], list[Any]] = {}
     for key, function in functions.items():
         if inspect.isfunction(function):
@@ -26,10 +26,11 @@ def notes_on_twins(functions: Mapping[Any, Any]) -> dict[Any, str]:
             shown = ", ".join(map(repr, keys[:_MOST_NAMED])) + ", …" * (len(keys) > _MOST_NAMED)
             note = (
                 f"The samplers {shown} are one and the same, since they share their code and the variables "
-                f"{', '.join(names)}. A function that is written in a loop sees only the loop's last value. If they "
-                f"should differ, bind it, as in `lambda rng, x=x: …`."
+                f"{', '.join(names)}. A function that is written in a loop sees only the loop's last value, so the "
+                f"result is not guaranteed. If they should differ, bind it, as in `lambda rng, x=x: …`. If they "
+                f"should be the same, write the function once, and give that one several times."
             )
-            notes |= dict.fromkeys(keys, Note(note, in_flags=note))
+            notes |= dict.fromkeys(keys, Note(note, is_doubt=True, in_flags=note))
     return notes
 
 

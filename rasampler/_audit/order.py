@@ -2,7 +2,7 @@
 
 Each draw is replaced by its rank, less the mean rank. A pattern gives each place a weight that depends only on the
 place or on earlier draws. The weighted sum of the ranks is then near 0, and Bennett's inequality, in Freedman's
-form, bounds how far it strays. All the patterns share one chance in a million.
+form, bounds how far it strays. All the patterns share one chance in a million, and the test of ties has its own.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._estimator.draws import Floats, Ints
+from .close_ties import ties_lie_close
 
 _ODDS = 1e6
 _LEAST_GROUP = 5
@@ -51,7 +52,7 @@ def pattern_in(values: Floats, tests: int = 1) -> str | None:
     squares = np.maximum(np.cumsum(ranks**2)[-2::-1], variance * np.arange(n - 1, 0, -1))
     at_lags = surprise(products, squares, largest) - math.log(n)
     if max(found.max(), at_lags.max()) <= needed:
-        return None
+        return "equal ones lie close together" if ties_lie_close(level, tests) else None
     if found.max() > at_lags.max():
         return str(texts[found.argmax()])
     lag = int(at_lags.argmax()) + 1

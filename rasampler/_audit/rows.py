@@ -48,8 +48,9 @@ def _order_findings(values: Floats) -> tuple[tuple[str, ...], tuple[str, ...]]:
         ), ()
     doubt = (
         f"The draws are not independent: {pattern}, as happens with successive states of one simulation, "
-        f"or with repeated passes over one test set. The result is not guaranteed. Give one value for each independent "
-        f"replication or test case, or the means of long batches. If the rows are of several designs, take each apart"
+        f"runs that were seeded from the clock, or repeated passes over one test set. The result is not guaranteed. "
+        f"Give one value for each independent replication or test case. For a mean, though not for a quantile, the "
+        f"means of long batches will do. If the rows are of several designs, take each apart"
     )
     return (), (Note(f"{doubt}.", in_flags=f"{doubt}, with --by."),)
 

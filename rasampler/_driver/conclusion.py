@@ -10,13 +10,14 @@ from dataclasses import dataclass, replace
 from .._audit.audit import Audit
 from .._errors import SamplerError
 from .._estimator.draws import Scaled
-from .._notes import Note, about, has_doubt, message_of
+from .._notes import EARLY_STOP, Note, about, has_doubt, message_of
 from .._report.digits import percent_text, point_text, tolerance_text
 from .._report.fields import new_source
 from .._report.magnitudes import from_scaled
 from .._report.result import Result, Status, result_from, with_details
 from .._report.results import Results
 from .._rules.base import Goal, NegativeMeanError, Point, Verdict
+from .._rules.methods import METHODS
 from .._sampling.command import CommandFailed
 from .._sampling.compound import BadPartDraw, position_that_raised
 from .._sampling.seeds import OutOfSeeds
@@ -60,10 +61,28 @@ def conclude(
 
 def near_zero_text(request: Request, feed: Feed) -> str:
     so_far, draws = point_text(feed.rule.point(), request.outputs[feed.output].goal), request.draws_in_all(feed.rule.n)
-    target = "mean" if request.outputs[feed.output].goal.quantile is None else "quantile"
+    target = target_name(request.outputs[feed.output].goal)
     return (
         f"After {draws:,} draws the {target} cannot be told from 0: it is {so_far}. "
         f"If it is 0, no relative error can be reached and the run will never end. {_GIVE_ATOL}"
+    )
+
+
+def target_name(goal: Goal) -> str:
+    return "mean" if goal.quantile is None else "quantile"
+
+
+def _budget_stood_in_for_size(goal: Goal, feed: Feed) -> bool:
+    """Tell whether max_draws alone ended the run, so that n_draws would have made the same draws and proved more."""
+    is_only_end = not (goal.is_size_fixed or goal.timed or goal.threshold is not None or feed.cap is not None)
+    return is_only_end and feed.rule.n == goal.max_draws and METHODS[goal.method].is_proven
+
+
+def _use_n_draws(goal: Goal) -> Note:
+    return Note(
+        f"With <max_draws> and no tolerance, the interval is one that would hold wherever the run had stopped, which "
+        f"makes it up to twice as wide. For a number of draws that you fix in advance, give <n_draws={goal.max_draws}> "
+        f"in its place."
     )
 
 
@@ -84,18 +103,22 @@ def _result(
         is_cut_short = feed.unfinished and (status != "max_time" or output.goal.is_size_fixed)
         status = status if is_cut_short else "complete"
         if status == "max_time":
-            warnings.append(Note(f"<max_time> ended the run after {rule.n:,} of <n_draws={output.goal.max_draws}>."))
+            text = f"<max_time> ended the run after {rule.n:,} of <n_draws={output.goal.max_draws}>."
+            warnings.append(Note(text, EARLY_STOP))
             notes += warnings
+        elif _budget_stood_in_for_size(output.goal, feed):
+            notes.append(_use_n_draws(output.goal))
     elif status != "running":
-        shortfall = _shortfall(request, status, verdict, output.goal)
-        advice = f" The mean may be 0, where no relative error can be reached. {_GIVE_ATOL}" * rule.is_stuck_near_zero()
-        notes.append(shortfall + advice)
-        warnings.append(shortfall if ending.was_told_of_atol else shortfall + advice)
+        shortfall = advised = _shortfall(request, status, verdict, output.goal)
+        if rule.is_stuck_near_zero():
+            advice = f"The {target_name(output.goal)} may be 0, where no relative error can be reached. {_GIVE_ATOL}"
+            advised = Note(shortfall + f" {advice}")  # with no code, so that the result's text shows it
+        notes.append(advised)
+        warnings.append(shortfall if ending.was_told_of_atol else advised)
     if combination is not None:
         notes, doubts = ([_of_combination(text, combination) for text in texts] for texts in (notes, doubts))
-        notes += combination.notes
-    for note in audit.findings(feed.output, verdict):
-        (doubts if note.is_doubt else notes).append(note)
+    for note in (*(combination.notes if combination else ()), *audit.findings(feed.output, verdict)):
+        (doubts if has_doubt((note,)) else notes).append(note)
     point = replace(verdict.point, n=request.draws_in_all(verdict.point.n))
     verdict = replace(verdict, point=point, notes=(*notes, *ending.notes), doubts=tuple(doubts))
     history = rule.history if combination is None else functools.partial(_counting_all_draws, rule.history, combination)
@@ -133,12 +156,12 @@ def _shortfall(request: Request, status: Status, verdict: Verdict, goal: Goal) -
     point, ended = verdict.point, f"{cause} ended the run after {request.draws_in_all(verdict.point.n):,} draws"
     if not goal.atol:
         earned = f"eps is {percent_text(verdict.eps)}" if verdict.eps < 1e3 else "they bound no relative error"
-        return Note(f"{ended}: {earned}, where {percent_text(goal.eps)} was asked.")
+        return Note(f"{ended}: {earned}, where {percent_text(goal.eps)} was asked.", EARLY_STOP)
     error = max(point.estimate - point.low, point.high - point.estimate)
     earned = "they bound no error"
     if error < math.inf:
         earned = f"the error is at most {tolerance_text(from_scaled(Scaled(error, point.exponent)))}"
-    return Note(f"{ended}: {earned}, where <atol={goal.atol:g}> was asked.")
+    return Note(f"{ended}: {earned}, where <atol={goal.atol:g}> was asked.", EARLY_STOP)
 
 
 def naming(request: Request, outputs: list[int]) -> str:

@@ -13,7 +13,7 @@ from .._estimator.draws import Scaled
 from .._notes import about
 from .._report.digits import number_text, point_text
 from .._report.result import warn
-from .conclusion import naming, near_zero_text
+from .conclusion import naming, near_zero_text, target_name
 from .run import Run
 
 _DELAY = 1.0
@@ -128,7 +128,7 @@ def _run_status(run: Run) -> str:
         bound = f", mean < {number_text(float(high), high.log(), 1, 'ROUND_CEILING')}" * (point.high < math.inf)
         return f"{name}only zeros so far: cannot certify{bound}"
     if feed.unfinished and rule.is_stuck_near_zero():
-        return f"{name}mean near 0: give atol; {point_text(point, output.goal)}"
+        return f"{name}{target_name(output.goal)} near 0: give atol; {point_text(point, output.goal)}"
     return name + (point_text(point, output.goal) if point.n else "")
 
 

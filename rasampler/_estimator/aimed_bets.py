@@ -217,6 +217,11 @@ class Evidence:
     def settles_every_pair(self) -> bool:
         return bool(self.above[0] == 1 and self.below[-1] == 1 and (self.above + self.below >= 1).all())
 
+    def possible_intervals(self) -> set[tuple[float, float]]:
+        """Return each `interval(U, 1 − U)` that some U gives."""
+        steps = np.unique(np.concatenate([[0.0, 1.0], self.above, 1 - self.below]))
+        return {self.interval(u, 1 - u) for u in (steps[1:] / 2 + steps[:-1] / 2).tolist()}
+
     def interval(self, above: float = 1.0, below: float = 1.0) -> tuple[float, float]:
         """Return the ends that these levels of p prove."""
         low, high = (

@@ -10,6 +10,7 @@ import numpy as np
 
 from .crossings import downward_crossings
 from .draws import Draws
+from .rounding import means_within
 from .score import Score, Weight
 from .search import SMALLEST, first_survivor, narrow, nearest_above, nearest_below
 from .solvers import by_false_position, by_reduction, root, root_between
@@ -87,7 +88,7 @@ def interval(summary: Summary, prefix: Draws, tuning: Tuning, point: float) -> t
         return 0.0, math.inf
     low = nearest_below(lambda m: score.bounds(m)[0] - level, start, rtol)
     high = nearest_above(lambda m: -level - score.bounds(m)[1], start, rtol)
-    return low / (1 + eps), high / (1 - eps)
+    return means_within(low, high, eps)
 
 
 class _Evidence:

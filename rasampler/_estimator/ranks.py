@@ -3,13 +3,25 @@
 from __future__ import annotations
 
 import bisect
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from .draws import Floats, Ints
+from .draws import NEVER, Draws, Floats, Ints
+
+# These stand for all the draws that are too large for a float, and too small.
+HUGE, TINY = math.nextafter(NEVER, 0.0), math.ulp(0.0)
+
+
+def in_order(draws: Draws) -> Floats:
+    """Return floats that are ordered as the draws are, which is all that a quantile needs."""
+    if draws.exponents is None:
+        return draws.values
+    sizes = np.clip(np.abs(draws.in_units(0)), TINY, HUGE)
+    return np.where(draws.exponents == 0, draws.values, np.sign(draws.values) * sizes)
 
 
 @dataclass
@@ -60,6 +72,14 @@ class Ranks:
     def of_all(cls, draws: Floats) -> Ranks:
         values, repeats = np.unique(draws, return_counts=True)
         return cls([RankRound(count=len(draws), values=values, repeats=repeats)])
+
+    @functools.cached_property
+    def distinct(self) -> Floats:
+        return np.unique(self.values)
+
+    def is_tied(self, value: float) -> bool:
+        """Tell whether several draws have this value."""
+        return bool(self.repeats[self.values.searchsorted(value) : self.values.searchsorted(value, "right")].sum() > 1)
 
     def quantile(self, p: float) -> float:
         return self.at(max(self.n * p, 1))

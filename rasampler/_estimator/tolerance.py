@@ -34,6 +34,30 @@ class Tolerance:
         """Return the least and the greatest estimate that serve all of [low, high]. They cross if none does."""
         return high - self.at(high), low + self.at(low)
 
+    def serves(self, estimate: Numbers, low: Numbers, high: Numbers) -> Numbers:
+        """Tell whether the interval that is reported with this estimate holds [low, high], to the last bit."""
+        return (self.least_served(estimate) <= low) & (high <= self.most_served(estimate))
+
+    def nearest(self, wanted: float, low: float, high: float) -> float | None:
+        """Return the estimate nearest to `wanted` that serves all of [low, high], or None if none does."""
+        least, most = self.serving(low, high)
+        if not (math.isfinite(least) and math.isfinite(most)):
+            return None
+        estimate = min(max(wanted, least), most)
+        # `serving` rounds, which can leave an end one step outside. A quantile is often that very end.
+        estimate = self._raised_to_serve(estimate, high)
+        estimate = -self._raised_to_serve(-estimate, -low)
+        return estimate if self.serves(estimate, low, high) else None
+
+    def _raised_to_serve(self, estimate: float, mean: float) -> float:
+        """Return the least float from `estimate` up whose interval reaches as high as this mean."""
+        if self.most_served(estimate) >= mean:
+            return estimate
+        short, enough = estimate, mean
+        while short < (middle := short / 2 + enough / 2) < enough:
+            short, enough = (short, middle) if self.most_served(middle) >= mean else (middle, enough)
+        return enough
+
     def grid(self, first: float, last: float) -> Floats | None:
         """Return the grid's points from two before `first` to two after `last`, or None if they are too many.
 

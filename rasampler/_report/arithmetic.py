@@ -1,16 +1,19 @@
-"""Arithmetic on results. If each interval holds its mean, the combined one holds the combined mean."""
+"""Arithmetic on results. If each interval holds its true value, the combined one holds their combination."""
 
 from __future__ import annotations
 
 import math
 import numbers
-from decimal import Decimal
+import operator
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from typing import Any
 
 from .fields import Details, ResultFields, details_of, new_source, span_of
 from .magnitudes import INFINITY, NAN, Span, log_of, wide
 
 _MAY_BE_ZERO = "The divisor may be 0, so the ratio could be any number."
+_OPERATIONS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
+_EXACT_DIGITS = 800  # enough for any float, so that doubling a result rounds nothing
 
 
 def is_operand(value: object) -> bool:
@@ -21,19 +24,14 @@ def combined(left: Any, right: Any, sign: str) -> dict[str, Any]:
     """Return the fields of left + right, and likewise for -, * and /. One of the two may be a plain number."""
     parts = [operand for operand in (left, right) if isinstance(operand, ResultFields)]
     notes = [note for part in parts for note in part.notes]
+    a, b = _span(left), _span(right)
     with wide():
-        a, b = _span(left), _span(right)
-        if sign == "+":
-            span = Span(a.estimate + b.estimate, a.low + b.low, a.high + b.high)
-        elif sign == "-":
-            span = Span(a.estimate - b.estimate, a.low - b.high, a.high - b.low)
-        elif sign == "*":
-            span = _product(a, b)
-        elif b.low <= 0 <= b.high:
-            span = Span(a.estimate / b.estimate if b.estimate else NAN, -INFINITY, INFINITY)
-            notes.append(_MAY_BE_ZERO)
-        else:
-            span = _product(a, Span(1 / b.estimate, 1 / b.high, 1 / b.low))
+        estimate = _OPERATIONS[sign](a.estimate, b.estimate) if b.estimate or sign != "/" else NAN
+    if sign == "/" and b.low <= 0 <= b.high:
+        span = Span(estimate, -INFINITY, INFINITY)
+        notes.append(_MAY_BE_ZERO)
+    else:
+        span = Span(estimate, min(_corners(a, b, sign, ROUND_FLOOR)), max(_corners(a, b, sign, ROUND_CEILING)))
     eps, details = span.relative_error(), [details_of(part) for part in parts]
     counts: dict[str, int] = {}
     for part in parts:
@@ -44,8 +42,8 @@ def combined(left: Any, right: Any, sign: str) -> dict[str, Any]:
     return {
         "estimate": float(span.estimate),
         "log_estimate": log_of(span.estimate),
-        "interval": (float(span.low), float(span.high)),
-        "log_interval": (log_of(span.low), log_of(span.high)),
+        "interval": span.interval(),
+        "log_interval": span.log_interval(),
         # Twelve digits, so that a result within 5% is still within 5% once it is doubled.
         "eps": float(f"{eps:.12g}"),
         "delta": min(math.fsum(part.delta for part in parts), 1.0),
@@ -57,7 +55,9 @@ def combined(left: Any, right: Any, sign: str) -> dict[str, Any]:
         "guaranteed": all(part.guaranteed for part in parts),
         "observed_c": math.nan,
         "notes": tuple(dict.fromkeys(notes)),
-        "_details": Details(any(d.log for d in details), absolute, span, counts=tuple(counts.items()), assumed=assumed),
+        "_details": Details(
+            any(d.log for d in details), absolute, span, counts=tuple(counts.items()), assumed=assumed, is_combined=True
+        ),
     }
 
 
@@ -65,15 +65,23 @@ def _span(operand: Any) -> Span:
     if isinstance(operand, ResultFields):
         return span_of(operand)
     if isinstance(operand, numbers.Rational):
-        number = Decimal(int(operand.numerator)) / int(operand.denominator)
-    else:
-        number = operand if isinstance(operand, Decimal) else Decimal.from_float(float(operand))
+        ends = []
+        for rounding in (ROUND_FLOOR, ROUND_CEILING):
+            with wide(_EXACT_DIGITS, rounding):
+                ends.append(Decimal(int(operand.numerator)) / int(operand.denominator))
+        return Span(ends[0], *ends)
+    number = operand if isinstance(operand, Decimal) else Decimal.from_float(float(operand))
     if not number.is_finite():
         raise ValueError(f"A result can be combined only with a finite number, not with {operand}.")
     return Span(number, number, number)
 
 
-def _product(a: Span, b: Span) -> Span:
-    # An infinite end stands for numbers that are large but finite, so 0 times it is 0.
-    corners = [x * y if x and y else Decimal(0) for x in (a.low, a.high) for y in (b.low, b.high)]
-    return Span(a.estimate * b.estimate, min(corners), max(corners))
+def _corners(a: Span, b: Span, sign: str, rounding: str) -> list[Decimal]:
+    """Return the operation on each pair of ends. The least and the greatest outcome are among them."""
+    with wide(_EXACT_DIGITS, rounding):
+        corners = [_OPERATIONS[sign](x, y) for x in (a.low, a.high) for y in (b.low, b.high)]
+    # An infinite end stands for large numbers. So 0 times it is 0, and the other corners cover inf − inf and inf/inf.
+    known = [corner or Decimal(0) for corner in corners if not corner.is_nan()]
+    if sign == "*" and len(known) < len(corners):
+        known.append(Decimal(0))
+    return known or [-INFINITY, INFINITY]

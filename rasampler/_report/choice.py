@@ -10,7 +10,7 @@ import numpy as np
 from .axes import axes_or_new
 from .fields import Status
 from .results import Results
-from .text import rows_as_html, rows_as_text
+from .text import printable, rows_as_html, rows_as_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -91,9 +91,9 @@ class Choice:
         claim = f"within {self.atol:g} of the {best} mean, except with probability {self.delta:g}"
         run = f"{self.n_draws:,}" + f", seed {self.seed}" * (self.seed is not None)
         return [
-            ("Best" if self.status == "complete" else "Leader", str(self.key)),
+            ("Best" if self.status == "complete" else "Leader", printable(str(self.key))),
             ("Guarantee", claim if self.guaranteed else "NONE, see the note"),
             *[("Assumes", self._assumed)] * bool(self._assumed and self.guaranteed),
-            ("Draws", run + f", stopped early ({self.status})" * (self.status != "complete")),
+            ("Draws", run if self.status == "complete" else f"{run}, stopped early"),
             *(("Note", note) for note in self.notes),
         ]

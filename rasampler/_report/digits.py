@@ -10,6 +10,7 @@ from .._rules.base import Goal, Point
 from .magnitudes import Span, from_float_or_log, from_scaled, wide
 
 _MOST_DIGITS = 15
+_PLAIN_DIGITS = 7  # a number with at most so many before its point needs no exponent
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ def relative_text(span: Span, eps: float, threshold: Decimal | None = None) -> S
     if eps == 0:
         return SpanText(*(plain_text(x) for x in span.numbers()))
     digits = _digits_for(eps)
-    return _rounded_outwards(span, [x.adjusted() - digits + 1 for x in span.numbers()], threshold, digits)
+    return _rounded_outwards(span, [_last_place(x, digits) for x in span.numbers()], threshold, digits)
 
 
 def absolute_text(span: Span, threshold: Decimal | None = None) -> SpanText:
@@ -59,7 +60,7 @@ def plain_text(number: Decimal, digits: int = _MOST_DIGITS, rounding: str = ROUN
     with wide(_MOST_DIGITS):
         number = +number
     with wide(digits, rounding):
-        return _written(number.normalize(), fixed_up_to=_MOST_DIGITS if digits == _MOST_DIGITS else 7)
+        return _written(number.normalize(), fixed_up_to=_MOST_DIGITS if digits == _MOST_DIGITS else _PLAIN_DIGITS)
 
 
 def tolerance_text(error: Decimal) -> str:
@@ -83,6 +84,11 @@ def _digits_for(eps: float) -> int:
     return min(math.floor(-math.log10(eps)) + 2, _MOST_DIGITS) if eps < 1 else 2
 
 
+def _last_place(number: Decimal, digits: int) -> int:
+    place = number.adjusted() - digits + 1
+    return min(place, 0) if number.adjusted() < _PLAIN_DIGITS else place
+
+
 def _rounded_outwards(span: Span, places: list[int], threshold: Decimal | None, digits: int | None = None) -> SpanText:
     """Round so that the printed interval holds the real one, and excludes a threshold that the real one excludes."""
     roundings = (ROUND_HALF_EVEN, ROUND_FLOOR, ROUND_CEILING)
@@ -96,7 +102,7 @@ def _rounded_outwards(span: Span, places: list[int], threshold: Decimal | None, 
             if not decided or threshold is None or not low <= _shortened(threshold) <= high:
                 break
     if digits is None:
-        return SpanText(*(_written(x, fixed_up_to=7) for x in (estimate, low, high)))
+        return SpanText(*(_written(x, fixed_up_to=_PLAIN_DIGITS) for x in (estimate, low, high)))
     return SpanText(*(_written(x, fixed_up_to=0) if x else "0" for x in (estimate, low, high)))
 
 
@@ -113,9 +119,8 @@ def _rounded(number: Decimal, place: int, rounding: str, digits: int | None) -> 
     place = max(place, number.adjusted() - _MOST_DIGITS + 1) if number else place
     rounded = number.quantize(Decimal(1).scaleb(place), rounding)
     # Rounding 9.996 up to 10.00 has added a digit.
-    return (
-        rounded if digits is None else rounded.quantize(Decimal(1).scaleb(max(place, rounded.adjusted() - digits + 1)))
-    )
+    has_grown = digits is not None and place != 0 and rounded.adjusted() - place >= digits
+    return rounded.quantize(Decimal(1).scaleb(place + 1)) if has_grown else rounded
 
 
 def _written(number: Decimal, fixed_up_to: int) -> str:

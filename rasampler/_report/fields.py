@@ -12,6 +12,7 @@ from decimal import Decimal
 from typing import Any, Literal
 
 from .._estimator.draws import Floats
+from .._estimator.rounding import float_above, float_below
 from .._rules.base import Point
 from .magnitudes import Span, from_float_or_log
 
@@ -54,6 +55,7 @@ class Details:
     counts: tuple[tuple[str, int], ...] = ()  # the draws that it uses from each source, which other results may share
     assumed: str = ""  # the caller's bounds, on which the guarantee rests
     is_shuffled: bool = False  # so the seed is that of the shuffle
+    is_combined: bool = False  # by arithmetic, so it is no longer a mean or a quantile of the draws
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,7 +103,7 @@ def span_of(result: ResultFields) -> Span:
     return Span(
         *(
             exact
-            if exact is not None and exact.is_signed() and float(exact) == value
+            if exact is not None and exact.is_signed() and value in (float_below(exact), float_above(exact))
             else from_float_or_log(value, log)
             for value, log, exact in zip(values, logs, kept.numbers() if kept else [None] * 3, strict=True)
         )
@@ -118,4 +120,6 @@ def threshold_of(result: ResultFields) -> Decimal | None:
 
 
 def target_of(result: ResultFields) -> str:
+    if details_of(result).is_combined:
+        return "true value"
     return "mean" if result.quantile is None else f"{result.quantile:g}-quantile"

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from .._estimator.draws import Scaled
+from .._estimator.rounding import float_above, float_below
 from .._rules.base import Point
 
 INFINITY = Decimal("Infinity")
@@ -24,7 +25,8 @@ def wide(digits: int = 40, rounding: str = decimal.ROUND_HALF_EVEN) -> AbstractC
 
 
 def fits_a_float(value: float) -> bool:
-    return sys.float_info.min <= abs(value) < math.inf
+    """The largest float does not count, since it is the lower end of any interval beyond it."""
+    return sys.float_info.min <= abs(value) < sys.float_info.max
 
 
 def from_scaled(number: Scaled) -> Decimal:
@@ -43,8 +45,12 @@ def from_float_or_log(value: float, log: float) -> Decimal:
 
 def log_of(number: Decimal) -> float:
     """Return the natural logarithm, which is NaN for what is negative."""
+    return float(_ln(number))
+
+
+def _ln(number: Decimal) -> Decimal:
     with wide():
-        return float(number.ln())
+        return number.ln()
 
 
 @dataclass(frozen=True)
@@ -61,6 +67,12 @@ class Span:
 
     def numbers(self) -> tuple[Decimal, Decimal, Decimal]:
         return self.estimate, self.low, self.high
+
+    def interval(self) -> tuple[float, float]:
+        return float_below(self.low), float_above(self.high)
+
+    def log_interval(self) -> tuple[float, float]:
+        return float_below(_ln(self.low)), float_above(_ln(self.high))
 
     def logs(self) -> Span:
         return Span(*(Decimal.from_float(log_of(x)) for x in self.numbers()))

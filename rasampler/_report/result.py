@@ -155,17 +155,12 @@ def result_from(
     span = Span.of(point)
     if (point.low, point.high) != (verdict.point.low, verdict.point.high):
         verdict = dataclasses.replace(verdict, eps=min(verdict.eps, max(point.relative_error(), goal.eps)))
-    estimate, low, high = (Scaled(float(x), point.exponent) for x in (point.estimate, point.low, point.high))
-    if (goal.quantile is None or (goal.has_tolerance and point.low < point.high)) and _too_coarse(
-        estimate, max(verdict.eps, goal.eps), goal.atol
-    ):
-        note = (
-            "Floats of this size are too coarse for atol, so the result is not guaranteed. "
-            "Subtract a constant from the draws, or ask for a larger atol."
-            if goal.atol
-            else "Floats of this size are too coarse for eps, so the result is not guaranteed. Rescale the draws."
-        )
-        verdict = dataclasses.replace(verdict, proven=False, notes=(note, *verdict.notes))
+    estimate = Scaled(float(point.estimate), point.exponent)
+    # Equal draws can prove a value exactly, which needs no finer floats.
+    is_exact = point.low == point.high and (goal.quantile is not None or not goal.has_tolerance)
+    is_draw = goal.quantile is not None and not goal.has_tolerance
+    if not (is_exact or is_draw) and _too_coarse(estimate, max(verdict.eps, goal.eps), goal.atol):
+        verdict = dataclasses.replace(verdict, proven=False, notes=(_coarse_note(goal), *verdict.notes))
     if 0.8 <= goal.delta < 1:
         note = Note(
             f"delta is the chance of a miss. For {goal.delta:.3g} confidence, give <delta={1 - goal.delta:.3g}>."
@@ -178,8 +173,8 @@ def result_from(
     return Result(
         estimate=float(estimate),
         log_estimate=estimate.log(),
-        interval=(float(low), float(high)),
-        log_interval=(low.log(), high.log()),
+        interval=span.interval(),
+        log_interval=span.log_interval(),
         eps=float(verdict.eps),
         delta=verdict.delta,
         n_draws=point.n,
@@ -210,6 +205,16 @@ def _side(span: Span, threshold: Scaled) -> Side | None:
     with wide():
         level = from_scaled(threshold)
         return "above" if span.low > level else "below" if span.high < level else None
+
+
+def _coarse_note(goal: Goal) -> str:
+    if goal.atol:
+        asked, remedy = "atol", "Subtract a constant from the draws, or ask for a larger atol."
+    elif goal.eps:
+        asked, remedy = "eps", "Rescale the draws."
+    else:
+        asked, remedy = "so narrow an interval", "Subtract a constant from the draws."
+    return f"Floats of this size are too coarse for {asked}, so the result is not guaranteed. {remedy}"
 
 
 def _too_coarse(estimate: Scaled, eps: float, atol: float) -> bool:

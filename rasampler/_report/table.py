@@ -7,8 +7,9 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from .._notes import shown_notes
 from .fields import ResultFields, details_of
-from .text import assumed_text, error_text, html_cell, is_approximate, log_text, span_text, threshold_text
+from .text import assumed_text, error_text, html_cell, is_approximate, log_text, printable, span_text, threshold_text
 
 _NAMES_IN_A_NOTE = 5
 
@@ -21,7 +22,7 @@ def as_text(results: Mapping[Any, ResultFields], key_heading: str = "") -> str:
     if not results:
         return "No results"
     rows = _rows(results)
-    rows[0][0] = key_heading
+    rows[0][0] = printable(key_heading)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows]
     return "\n".join([*lines, *_footer(results)])
@@ -57,7 +58,7 @@ def _rows(results: Mapping[Any, ResultFields]) -> list[list[str]]:
     shown = [name for name in cells[0] if any(row[name] for row in cells)]
     return [
         ["", *shown],
-        *([key_label(key), *(row[name] for name in shown)] for key, row in zip(results, cells, strict=True)),
+        *([printable(key_label(key)), *(row[name] for name in shown)] for key, row in zip(results, cells, strict=True)),
     ]
 
 
@@ -106,8 +107,8 @@ def notes_of(results: Mapping[Any, ResultFields]) -> list[tuple[str, str]]:
     notes = []
     owners: dict[str, list[str]] = {}
     for key, result in results.items():
-        for note in result.notes:
-            owners.setdefault(note, []).append(key_label(key))
+        for note in shown_notes(result.notes):
+            owners.setdefault(note, []).append(printable(key_label(key)))
     for note, names in owners.items():
         more = f" and {len(names) - _NAMES_IN_A_NOTE:,} more" * (len(names) > _NAMES_IN_A_NOTE)
         about = "" if len(names) == len(results) else f" on {', '.join(names[:_NAMES_IN_A_NOTE])}{more}"

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+import unicodedata
 from collections.abc import Iterable
 from decimal import Decimal
 
 from .._estimator.draws import Scaled
+from .._notes import shown_notes
 from .._rules.base import Goal
 from .._rules.methods import METHODS
 from .digits import SpanText, absolute_text, percent_text, plain_text, relative_text, tolerance_text
@@ -80,6 +82,11 @@ def as_html(result: ResultFields) -> str:
     return rows_as_html(_rows(result))
 
 
+def printable(text: str) -> str:
+    """Write a line break or a terminal's escape code in the user's text as Python would, such as \\n."""
+    return "".join(repr(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cs", "Zl", "Zp") else c for c in text)
+
+
 def rows_as_text(rows: Iterable[tuple[str, str]]) -> str:
     return "\n".join(f"{label + ':':<11}{text}" for label, text in rows)
 
@@ -108,7 +115,7 @@ def _rows(result: ResultFields) -> list[tuple[str, str]]:
     rows.append(("Guarantee", _claim(result)))
     if assumed := assumed_text(result):
         rows.append(("Assumes", assumed))
-    return [*rows, ("Draws", _run(result)), *(("Note", note) for note in result.notes)]
+    return [*rows, ("Draws", _run(result)), *(("Note", note) for note in shown_notes(result.notes))]
 
 
 def _decision(result: ResultFields) -> str:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._estimator.draws import Draws, Scaled, joined
+from .._estimator.rounding import means_within
 from .._estimator.tally import Piece
 
 MOST_DRAWS = 2**63 - 1
@@ -85,7 +86,7 @@ def point_within(n: int, estimate: float, eps: float, exponent: int) -> Point:
     """Return the interval of a positive mean that the estimate is within eps of."""
     if not estimate > 0 or eps == math.inf:
         return Point(n, estimate, exponent=exponent)
-    return Point(n, estimate, estimate / (1 + eps), estimate / (1 - eps) if eps < 1 else math.inf, exponent)
+    return Point(n, estimate, *means_within(estimate, estimate, eps), exponent)
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from . import messages
 from .base import Findings, Goal, Point, Rule, SideStreams, Verdict, point_within
 
 _RUNG = 1.1
+_INVERSE_ERROR = 1e-12  # allowed for in SciPy's inverse of the beta function
 _INTERVAL_SHARE = 0.1  # of delta, for the interval of a run that a budget ends
 
 
@@ -72,7 +73,8 @@ def exact_point(n: int, successes: int, delta: float) -> Point:
     failures = n - successes
     low = float(betaincinv(successes, failures + 1, delta / 2)) if successes else 0.0
     high = 1 - float(betaincinv(failures, successes + 1, delta / 2)) if failures else 1.0
-    return Point(n, successes / n, low, high)
+    # The subtraction leaves a small upper end with the absolute error of a number near 1.
+    return Point(n, successes / n, low * (1 - _INVERSE_ERROR), min(high * (1 + _INVERSE_ERROR) + 2**-52, 1.0))
 
 
 def verdict_on_all(goal: Goal, _: SideStreams, draws: Draws) -> Findings:

@@ -121,14 +121,13 @@ class Book:
         if evidence is None or not evidence.settles_every_pair():
             return self.estimate_for(*proven)
         u = uniform()
-        return self._nearest(*evidence.interval(u, 1 - u))
+        return self.rounds.tolerance.nearest(self.rounds.whole.mean, *evidence.interval(u, 1 - u))
 
     def estimate_for(self, low: float, high: float) -> float | None:
         """Return an estimate that serves all of an interval and is near the mean of the draws, if there is one."""
         if abs(high - low) <= 4 * math.ulp(mean := self.rounds.whole.mean) and self.rounds.tolerance.at(mean):
             return mean  # floats can do no better, and the result says if that is too coarse
-        least, most = self.rounds.tolerance.serving(low, high)
-        return self._nearest(low, high) if least <= most and self._keeps_close(low, high) else None
+        return self.rounds.tolerance.nearest(mean, low, high) if self._keeps_close(low, high) else None
 
     def may_exclude(self, threshold: float) -> bool:
         """Tell, more cheaply than `point`, whether the plain bets or the mixture dismiss the threshold."""
@@ -145,10 +144,6 @@ class Book:
         least, most = self.rounds.tolerance.serving(low, high)
         error = self.rounds.standard_error()
         return (most >= mean - error and least <= mean + error) or abs(high - low) <= 4 * math.ulp(mean)
-
-    def _nearest(self, low: float, high: float) -> float:
-        least, most = self.rounds.tolerance.serving(low, high)
-        return min(max(self.rounds.whole.mean, least), most)
 
     def _bettors(
         self, share: float, stake_for: Callable[[Floats], Floats], scales: Floats | None = None, weights: Numbers = 1.0

@@ -10,6 +10,7 @@ from .._estimator.draws import Floats, shifted
 from .._estimator.kurtosis import Ladder
 from .._estimator.moment_checks import refutes_moment, sample_kurtosis, without_furthest
 from .._notes import Note
+from .messages import NEW_SEED
 from .rounds import Rounds
 
 FALSE_ALARM = 1e-3  # the most often that a true sd, or a true kurtosis, ends the guarantee
@@ -34,12 +35,12 @@ def bound_findings(rounds: Rounds) -> tuple[tuple[str, ...], tuple[str, ...]]:
             Note(
                 f"The draws contradict <sd={goal.sd:g}>: their standard deviation is {seen:.3g}, so the result is "
                 f"not guaranteed. <sd={1.25 * seen:.3g}> fits these draws, though only a proof can show that it "
-                f"is a bound.",
+                f"is a bound. {NEW_SEED}",
                 "bound",
             )
         )
     if goal.kurtosis is not None and (seen := max(map(sample_kurtosis, tables))) > goal.kurtosis:
-        remedy = Note(f"Run again with a larger bound, such as <kurtosis={2 * seen:.3g}>.")
+        remedy = Note(f"Run again with a larger bound, such as <kurtosis={2 * seen:.3g}>. {NEW_SEED}")
         if _refutes_kurtosis(rounds, tables, goal.kurtosis):
             doubts.append(
                 Note(

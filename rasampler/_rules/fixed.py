@@ -148,4 +148,4 @@ class FixedRule(Rule):
         if n < self.size:
             return live, flaw
         # Far more draws than eps needs, as after a resume, saturate in greater numbers than are kept.
-        return final, psi.Flaw.HARMLESS if live.relative_error() <= self.eps else flaw
+        return final, psi.Flaw.HARMLESS if final.low <= live.low and live.high <= final.high else flaw

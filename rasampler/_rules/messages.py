@@ -11,10 +11,11 @@ from .._estimator.summary import Body, Summary
 from .._notes import Note
 from .base import Goal, NegativeMeanError
 
+NEW_SEED = "Give a new seed along with a new bound, since draws that suggested a bound cannot also be judged by it."
 FLAWS = {
     Flaw.INEXACT: (
         "More draws lay far from the estimate than c allows for. The run did not keep them all, so the estimate "
-        "is only an approximate root of psi's equation, and is not guaranteed. Give a larger c."
+        "is only an approximate root of psi's equation, and is not guaranteed. Give a larger c, with a new seed."
     ),
     Flaw.HARMLESS: (
         "The run holds more draws than this eps needs, so the estimate is only an approximate root of psi's "
@@ -44,7 +45,7 @@ def c_doubts(summary: Summary, whole: Body, goal: Goal) -> tuple[str, ...]:
     return (
         Note(
             f"The draws contradict <c={goal.c:g}>: their sd/mean is {seen:.3g}, so the result is not guaranteed. "
-            f"<c={1.25 * seen:.3g}> fits these draws, though only a proof can show that it is a bound.",
+            f"<c={1.25 * seen:.3g}> fits these draws, though only a proof can show that it is a bound. {NEW_SEED}",
             "bound",
         ),
     )

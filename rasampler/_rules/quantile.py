@@ -2,24 +2,31 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .._estimator.draws import NEVER, Draws, joined
-from .._estimator.ranks import RankRound, Ranks, exact_ranks
+from .._estimator.aimed_bets import Evidence
+from .._estimator.draws import NEVER, Draws, Floats, joined
+from .._estimator.ranks import HUGE, TINY, RankRound, Ranks, exact_ranks, in_order
 from .._estimator.tally import Piece
-from .._notes import Note
+from .._notes import Note, refusal
 from .base import MOST_DRAWS, Findings, Goal, Point, Rule, SideStreams, Verdict
 from .forecasts import round_length
 from .known_size import uniform_from
-from .quantile_book import QuantileBook
+from .quantile_book import FURTHEST, QuantileBook
 from .sequential import claim_of
 from .shares import level
 
 _FIRST_KEPT = 2048
-_GAP_WITHIN = 0.01  # of min(p, 1 − p)
+# How near the level must be known to lie to a gap, as a share of min(p, 1 − p), to warn and to end the run.
+_WARNING_WITHIN, _ENDING_WITHIN = 0.03, 0.01
+_BEYOND_FLOATS = (
+    "The quantile lies beyond the range of a float, so the result is not guaranteed. Return the logarithm of each "
+    "draw, without log=True: the quantile of the logarithms is the logarithm of the quantile."
+)
 _DRIFTED = (
     "The sample quantile has left the range in which it lay beyond any doubt, so the draws cannot be independent "
     "copies of one number. The result is not guaranteed."
@@ -42,6 +49,8 @@ class QuantileRule(Rule):
 
     def __init__(self, goal: Goal, streams: SideStreams, state: QuantileState | None = None) -> None:
         self.goal, self.streams, self.book = goal, streams, QuantileBook(goal)
+        if goal.has_tolerance and goal.threshold is None and not goal.budgeted:
+            _refuse_out_of_reach(goal, self.book.p)
         self.state = state = QuantileState() if state is None else state
         self._n = sum(each.count for each in state.rounds)
         if (claim := claim_of(goal)) != state.claim:
@@ -78,14 +87,11 @@ class QuantileRule(Rule):
         return self.goal.eps > 0 and not self.goal.atol and n > 2**15 and low < 0 < high and not self.warning()
 
     def warning(self) -> str | None:
-        return self._gap_note(gap) if self.goal.has_tolerance and (gap := self._gap()) else None
+        return self._gap_note(*gap) if self.goal.has_tolerance and (gap := self._gap(_WARNING_WITHIN)) else None
 
     def tell(self, piece: Piece) -> None:
         assert isinstance(piece, Draws)
-        state, values = (
-            self.state,
-            np.clip(piece.in_units(0), -NEVER, NEVER) if piece.exponents is not None else piece.values,
-        )
+        state, values = self.state, in_order(piece)
         if len(state.first) < _FIRST_KEPT:
             state.first = joined([state.first, Draws(values[: _FIRST_KEPT - len(state.first)].copy())])
         while len(values):
@@ -113,14 +119,17 @@ class QuantileRule(Rule):
         eps = max(point.relative_error(), goal.eps)
         if state.ending == "served":
             point, eps = self._final_point(point)
+            notes += _between_draws(ranks, point.estimate)
         elif goal.is_size_fixed and self.n == goal.max_draws and not state.ending:
             exact = exact_point(ranks, self.book.p, goal.delta * (1 - self.book.shares.early))
             point = replace(point, low=max(point.low, exact.low), high=min(point.high, exact.high))
             eps, notes = point.relative_error(), list(_too_few(self.n, goal, 1 - self.book.shares.early))
         elif warning := self.warning():
             notes.append(warning)
+        elif not state.ending and math.isinf(point.high - point.low):
+            notes += _too_few_note(self.n, self.book.least_draws(), goal)
         has_drifted = math.isinf(self.book.centre(ranks))  # a true "never" is finite here
-        doubts = (_DRIFTED,) * (has_drifted or state.ending == "drifted")
+        doubts = (_DRIFTED,) if has_drifted or state.ending == "drifted" else _doubts_on_size(point)
         is_decided, is_gap = state.ending == "decided", state.ending == "gap"
         return Verdict(point, eps, goal.delta, math.nan, True, tuple(notes), doubts, is_decided, is_gap)
 
@@ -131,9 +140,12 @@ class QuantileRule(Rule):
         (estimate, low, high), tolerance = self.state.final, self.book.tolerance
         if low == high:
             return _point(self.n, low, low, low), 0.0
-        point = _point(
-            self.n, estimate, float(tolerance.least_served(estimate)), float(tolerance.most_served(estimate))
-        )
+        least, most = float(tolerance.least_served(estimate)), float(tolerance.most_served(estimate))
+        # A finished checkpoint of format 3 may hold an estimate that rounding has left just short of a proven end.
+        slack = 1e-12 * (most - least) + 8 * math.ulp(max(-least, most))
+        least = low if 0 < least - low <= slack else least
+        most = high if 0 < high - most <= slack else most
+        point = _point(self.n, estimate, least, most)
         is_by_eps = self.goal.eps * abs(estimate) / (1 + self.goal.eps) >= self.goal.atol
         if self._excludes(live.low, live.high):
             point = replace(
@@ -173,52 +185,88 @@ class QuantileRule(Rule):
     def _end_by(self, ranks: Ranks, low: float, high: float) -> None:
         """End the run if the live interval is enough."""
         state, centre = self.state, self.book.centre(ranks)
-        least, most = self.book.tolerance.serving(low, high)
-        is_served = low == high or (max(-low, high) < NEVER and least <= most)
+        estimate = self._estimate(ranks, low, high) if self.goal.has_tolerance else None
         if math.isinf(centre):
             state.ending = "drifted"
-        elif self.goal.has_tolerance and is_served:
-            state.ending, state.final = "served", [min(max(centre, least), most), low, high]
+        elif estimate is not None:
+            state.ending, state.final = "served", [estimate, low, high]
         elif self._excludes(low, high) and not (self.goal.is_size_fixed and self.n == self.goal.max_draws):
             state.ending = "decided"
-        elif self.goal.has_tolerance and (gap := self._gap()):
-            share = ranks.totals[ranks.values.searchsorted(gap[0], "right") - 1] / ranks.n
-            error = math.sqrt(2 * (level(1.0, self.goal) + 3) * self.book.variance / ranks.n)
-            state.ending = "gap" * bool(
-                abs(share - self.book.p) + error <= _GAP_WITHIN * min(self.book.p, 1 - self.book.p)
-            )
+        elif self.goal.has_tolerance and self._gap(_ENDING_WITHIN):
+            state.ending = "gap"
 
     def _end_by_pairs(self, ranks: Ranks, low: float, high: float) -> None:
-        state, centre = self.state, self.book.centre(ranks)
+        state = self.state
         evidence = self.book.evidence(state.rounds, state.window, low, high)
-        if evidence is not None and evidence.settles_every_pair():
-            u = uniform_from(self.streams)
-            least, most = self.book.tolerance.serving(*evidence.interval(u, 1 - u))
-            state.ending, state.final = "served", [min(max(centre, least), most), low, high]
+        if evidence is None or not evidence.settles_every_pair():
+            return
+        if self._is_isolated(ranks) and not self._some_draw_serves(ranks, evidence):
+            return
+        u = uniform_from(self.streams)
+        estimate = self._estimate(ranks, *evidence.interval(u, 1 - u))
+        assert estimate is not None  # a point of the grid serves
+        state.ending, state.final = "served", [estimate, low, high]
+
+    def _is_isolated(self, ranks: Ranks) -> bool:
+        """Tell whether the sample quantile is a tied value that no estimate could serve along with a neighbour.
+
+        The run must then choose between the two anyway, and it costs little more to end on the value itself.
+        """
+        centre = self.book.centre(ranks)
+        place = int(ranks.distinct.searchsorted(centre))
+        neighbours = itertools.pairwise(ranks.distinct[max(place - 1, 0) : place + 2].tolist())
+        return ranks.is_tied(centre) and not all(self._can_serve_both(a, b) for a, b in neighbours)
+
+    def _can_serve_both(self, a: float, b: float) -> bool:
+        return max(-a, b) < HUGE and self.book.tolerance.nearest(a, a, b) is not None
+
+    def _some_draw_serves(self, ranks: Ranks, evidence: Evidence) -> bool:
+        """Tell whether that is so for every U, since the time of the stop must not depend on U."""
+        return all(len(self._serving_draws(ranks, *interval)) for interval in evidence.possible_intervals())
+
+    def _serving_draws(self, ranks: Ranks, low: float, high: float) -> Floats:
+        draws = ranks.distinct[np.abs(ranks.distinct) < FURTHEST]
+        return np.asarray(draws[self.book.tolerance.serves(draws, low, high)])
+
+    def _estimate(self, ranks: Ranks, low: float, high: float) -> float | None:
+        """Return the estimate nearest the sample quantile that serves [low, high]. With ties, prefer a draw."""
+        centre = self.book.centre(ranks)
+        if low == high:
+            return low
+        if max(-low, high) >= HUGE or (estimate := self.book.tolerance.nearest(centre, low, high)) is None:
+            return None
+        if ranks.is_tied(centre) and len(draws := self._serving_draws(ranks, low, high)):
+            return float(draws[np.abs(draws - centre).argmin()])
+        return estimate
 
     def _excludes(self, low: float, high: float) -> bool:
         return self.goal.threshold is not None and not low <= float(self.goal.threshold) <= high
 
-    def _gap(self) -> tuple[float, float] | None:
-        """Return neighbouring draws that span most of the live interval, and that no estimate could both serve."""
-        if not self.state.marks or self.state.marks[-1][0] * self.book.variance < 500:
+    def _gap(self, within: float) -> tuple[float, float] | None:
+        """Return neighbouring draws that no estimate could both serve, if the level is this near the step between."""
+        book = self.book
+        if not self.state.marks:
             return None
         *_, low, high = self.state.marks[-1]
-        values = Ranks(self.state.rounds).values
-        if len(inside := values[(values >= low) & (values <= high)]) < 2:
+        error = math.sqrt(2 * (level(1.0, self.goal) + 3) * book.variance / self.n)
+        if (room := within * min(book.p, 1 - book.p) - error) < 0:
+            return None
+        ranks = Ranks(self.state.rounds)
+        if len(inside := ranks.values[(ranks.values >= low) & (ranks.values <= high)]) < 2:
             return None
         place = int(np.diff(inside / 2).argmax())
         a, b = inside[place : place + 2].tolist()
-        least, most = self.book.tolerance.serving(a, b)
-        return (
-            (a, b) if least > most and b / 2 - a / 2 > 0.4 * (high - low if high - low < math.inf else high) else None
-        )
+        spans_the_interval = b / 2 - a / 2 > 0.4 * (high - low if high - low < math.inf else high)
+        share = ranks.totals[ranks.values.searchsorted(a, "right") - 1] / ranks.n
+        if not spans_the_interval or abs(share - book.p) > room:
+            return None
+        return None if self._can_serve_both(a, b) else (a, b)
 
-    def _gap_note(self, gap: tuple[float, float]) -> str:
-        a, b = map(_public, gap)
+    def _gap_note(self, a: float, b: float) -> str:
         return Note(
-            f"<quantile={self.book.p:g}> falls at a gap between the draws {a:.6g} and {b:.6g}. If it is exactly "
-            f"there, no number of draws can choose a side. Ask for a level a little above or below.",
+            f"<quantile={self.book.p:g}> falls at or very near a gap between the draws {_public(a):.6g} and "
+            f"{_public(b):.6g}. If it is exactly there, no number of draws can choose a side. Ask for a level a "
+            f"little above or below.",
             "gap",
         )
 
@@ -232,8 +280,9 @@ def exact_point(ranks: Ranks, p: float, delta: float) -> Point:
 
 def verdict_on_all(goal: Goal, _: SideStreams, draws: Draws) -> Findings:
     assert goal.quantile is not None
-    point = exact_point(Ranks.of_all(np.clip(draws.in_units(0), -NEVER, NEVER)), goal.quantile, goal.delta)
-    return Verdict(point, point.relative_error(), goal.delta, math.nan, notes=_too_few(len(draws), goal, 1.0)), list
+    point = exact_point(Ranks.of_all(in_order(draws)), goal.quantile, goal.delta)
+    notes = _too_few(len(draws), goal, 1.0)
+    return Verdict(point, point.relative_error(), goal.delta, math.nan, True, notes, _doubts_on_size(point)), list
 
 
 def forecast_from(goal: Goal, draws: Draws) -> float:
@@ -242,16 +291,54 @@ def forecast_from(goal: Goal, draws: Draws) -> float:
     return book.draws_needed(RankRound(centre=book.centre(ranks), density=book.density(ranks)))
 
 
+def _least_draws(p: float, delta: float) -> float:
+    """Return the draws below which no method can bound the quantile on both sides."""
+    return math.log(delta / 2) / math.log1p(-min(p, 1 - p))
+
+
+def _refuse_out_of_reach(goal: Goal, p: float) -> None:
+    if (needed := _least_draws(p, goal.delta)) > MOST_DRAWS:
+        raise refusal(
+            f"<quantile={p:g}> needs at least {needed:.3g} draws at <delta={goal.delta:g}>, more than 2**63. "
+            f"Ask for a level further from 0 and 1."
+        )
+
+
 def _too_few(n: int, goal: Goal, share: float) -> tuple[str, ...]:
-    p = goal.quantile or 0.5
-    needed = math.ceil(math.log(share * goal.delta / 2) / math.log1p(-min(p, 1 - p)))
-    text = f"{n:,} draws bound <quantile={p:g}> on one side at most, at <delta={goal.delta:g}>. {needed:,} would do."
-    return (Note(text, "too few"),) * (n < needed)
+    return _too_few_note(n, _least_draws(goal.quantile or 0.5, share * goal.delta), goal)
 
 
-def _point(n: int, *numbers: float) -> Point:
-    estimate, low, high = map(_public, numbers)
-    return Point(n, estimate, low, high)
+def _too_few_note(n: int, needed: float, goal: Goal) -> tuple[str, ...]:
+    if n >= needed:
+        return ()
+    enough = f"{math.ceil(needed):,} would do" if needed < MOST_DRAWS else "No run is long enough"
+    text = f"{n:,} draws bound <quantile={goal.quantile:g}> on one side at most, at <delta={goal.delta:g}>. {enough}."
+    return (Note(text, "too few"),)
+
+
+def _between_draws(ranks: Ranks, estimate: float) -> list[str]:
+    """Explain an estimate such as 3.5 for a count."""
+    place = int(ranks.distinct.searchsorted(estimate))
+    if not 0 < place < len(ranks.distinct):
+        return []
+    a, b = ranks.distinct[place - 1 : place + 1].tolist()
+    if b == estimate or not (ranks.is_tied(a) and ranks.is_tied(b)):
+        return []
+    return [
+        f"No draw equals the estimate, which lies between the draws {a:.6g} and {b:.6g}. The tolerance is wide "
+        f"enough to leave the choice open: ask for a smaller one to get a value that occurs."
+    ]
+
+
+def _doubts_on_size(point: Point) -> tuple[str, ...]:
+    return (_BEYOND_FLOATS,) if abs(point.estimate) in (TINY, HUGE) else ()
+
+
+def _point(n: int, estimate: float, low: float, high: float) -> Point:
+    """An end that stands for draws beyond the range of a float moves out, past all of those."""
+    low = {TINY: 0.0, -HUGE: -math.inf}.get(low, low)
+    high = {-TINY: 0.0, HUGE: math.inf}.get(high, high)
+    return Point(n, _public(estimate), _public(low), _public(high))
 
 
 def _public(value: float) -> float:

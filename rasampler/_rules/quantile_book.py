@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import math
 from collections.abc import Sequence
 
@@ -9,14 +10,14 @@ import numpy as np
 
 from .._estimator.aimed_bets import Evidence
 from .._estimator.plain_bets import mixture
-from .._estimator.quantile_bets import LEAST_FOR_WIDTH, QuantilePairs, half_line_ends
+from .._estimator.quantile_bets import LEAST_FOR_WIDTH, QuantilePairs, half_line_ends, log_factors
 from .._estimator.ranks import RankRound, Ranks
 from .._estimator.tolerance import Tolerance
-from .base import Goal
+from .base import MOST_DRAWS, Goal
 from .forecasts import aimed_price
 from .shares import level, shares_of
 
-_FURTHEST = 1e290  # for a grid
+FURTHEST = 1e290  # for a grid, or any other sum with a tolerance
 
 
 class QuantileBook:
@@ -62,6 +63,19 @@ class QuantileBook:
         stakes = scales * np.full(len(ranks.counts), 1 / math.sqrt(self.variance))
         return half_line_ends(ranks, self.p, stakes, np.log(weights), level(self.shares.early, self.goal))
 
+    def least_draws(self) -> int:
+        """Return the draws from which the mixture bounds the quantile on both sides."""
+
+        def is_enough(n: int) -> bool:
+            scales, weights = mixture(n)
+            stakes = scales[:, 0] / math.sqrt(self.variance)
+            # Beyond all the draws, each bettor has won every bet.
+            gains = log_factors(stakes, self.p, 0)[0], log_factors(stakes, self.p, 1)[1]
+            wealth = min(np.logaddexp.reduce(n * gain + np.log(weights)) for gain in gains)
+            return bool(wealth >= level(self.shares.early, self.goal))
+
+        return bisect.bisect_left(range(MOST_DRAWS), True, key=is_enough)
+
     def evidence(
         self, closed: Sequence[RankRound], window: Sequence[float], low: float, high: float
     ) -> Evidence | None:
@@ -69,7 +83,7 @@ class QuantileBook:
         tolerance = self.tolerance
         last, first = tolerance.serving(low, high)
         if (
-            not -_FURTHEST < low <= high < _FURTHEST
+            not -FURTHEST < low <= high < FURTHEST
             or (grid := tolerance.grid(min(first, last), max(first, last))) is None
         ):
             return None

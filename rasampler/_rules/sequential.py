@@ -157,9 +157,8 @@ class SequentialRule(Rule):
             notes += (messages.zeros_note(point.n, goal),)
         elif stop is not None and _is_proven_constant(book):
             notes += (equal_draws_note(book.rounds),)
-        elif math.isinf(point.high - point.low) and point.n < (
-            enough := 1.25 * book.forecaster.first_bound or messages.draws_for_c(goal)
-        ):
+        elif math.isinf(point.high - point.low) and point.n and stop is None:
+            enough = 1.25 * book.forecaster.first_bound or messages.draws_for_c(goal)
             notes += (messages.too_few_note(point.n, enough, goal),)
         decided = stop is not None and stop.estimate is None
         return Verdict(point, eps, goal.delta, observed_c(whole), True, notes, doubts, decided)

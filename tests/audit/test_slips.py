@@ -1,12 +1,13 @@
-"""Slips that leave a sound sampler of another model, and so get a note."""
+"""Slips that leave a sound sampler of another model."""
 
 import random
 
 import joblib
 import numpy as np
 import pytest
+from laws import quietly
 
-from rasampler import approximate, approximate_many, approximate_sum, best_of
+from rasampler import GuaranteeWarning, approximate, approximate_many, approximate_sum, best_of
 
 RATE = 0.5
 
@@ -42,14 +43,62 @@ def test_seeds_that_differ_and_generators_that_are_left_alone_get_no_note():
         assert not run(lambda rng: rng.random(), n_jobs=2).notes
 
 
+def heads_by_a_global_seed(seed):
+    np.random.seed(42)
+    return np.random.binomial(1, 0.5)
+
+
+def heads_by_its_own_generator(seed):
+    return random.Random(42).random() < 0.5
+
+
+def heads_with_its_seed_overwritten(seed):
+    seed = 42
+    return random.Random(seed).random() < 0.5
+
+
+@pytest.mark.parametrize(
+    "sampler", [lambda seed: heads_by_a_global_seed(seed), heads_by_its_own_generator, heads_with_its_seed_overwritten]
+)
+@pytest.mark.parametrize("saved", ["checkpoint", "keep"])
+def test_a_fixed_seed_that_makes_all_draws_equal_ends_the_guarantee_for_good(sampler, saved, tmp_path):
+    for _ in range(2):
+        with pytest.warns(GuaranteeWarning, match="all the same.*own fixed seed"):
+            result = run(sampler, **{saved: tmp_path / "run"})
+        assert not result.guaranteed and sum("all the same" in note for note in result.notes) == 1
+
+
+def rare_by_a_global_seed(seed):
+    random.seed(seed)
+    return random.random() < 1e-9
+
+
+@pytest.mark.parametrize(
+    "sampler",
+    [
+        lambda seed: 1,
+        lambda rng: 0.25,
+        lambda: 0,
+        rare_by_a_global_seed,
+        lambda seed: random.Random(seed).random() < 1e-9,
+        lambda seed: max(random.Random(seed + i).random() for i in range(2)) > 1,
+    ],
+)
+def test_a_constant_and_a_rare_event_keep_it(sampler):
+    assert run(sampler).guaranteed
+
+
 def test_functions_that_never_took_their_loop_variable():
     designs = {p: lambda rng: rng.random() < p for p in (0.1, 0.5)}  # noqa: B023
     goal = {"atol": 0.1, "delta": 0.1, "upper": 1, "seed": 1}
-    for result in (*approximate_many(designs, **goal).values(), approximate_sum(designs, **goal)):
-        assert result.notes[0].startswith("The samplers 0.1, 0.5 are one and the same")
-    assert "share their code and the variables p." in str(best_of(designs, **goal))
+    with pytest.warns(GuaranteeWarning, match="one and the same"):
+        results = [*approximate_many(designs, **goal).values(), approximate_sum(designs, **goal)]
+        choice = best_of(designs, **goal)
+    for result in results:
+        assert not result.guaranteed and result.notes[0].startswith("The samplers 0.1, 0.5 are one and the same")
+    assert not choice.guaranteed and "share their code and the variables p." in str(choice)
     by_global = [lambda rng: rng.random() < RATE for _ in range(2)]
-    assert "variables RATE." in approximate_many(by_global, **goal)[0].notes[0]
+    assert "variables RATE." in quietly(approximate_many, by_global, **goal)[0].notes[0]
 
 
 @pytest.mark.parametrize(

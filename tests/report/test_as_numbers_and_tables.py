@@ -123,7 +123,9 @@ def test_a_table_of_groups_is_headed_by_their_column_and_a_plain_header_needs_no
 def test_estimate_by_group(kind, table, tmp_path):
     table.to_csv(tmp_path / "csv", index=False), table.to_json(tmp_path / "json", orient="records", lines=True)
     words = ["estimate", kind, kind, "--by=design", "--column=wait", "--delta=0.01", "--json", "--plot=p.png"]
-    found = json.loads(command_line(*words[:2], *words[3:], "--kurtosis=10", "--threshold=1.5", cwd=tmp_path).stdout)
+    found = json.loads(
+        command_line(*words[:2], *words[3:], "--kurtosis=10", "--threshold=1.5", "--seed=1", cwd=tmp_path).stdout
+    )
     assert {group: each["n_draws"] for group, each in found.items()} == table["design"].value_counts().to_dict()
     assert (found["007"]["side"], found["a, b"]["side"]) == ("above", "below")
     assert found["=c"]["estimate"] == pytest.approx(table["wait"][table["design"] == "=c"].mean())

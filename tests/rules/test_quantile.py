@@ -4,6 +4,7 @@ import copy
 import itertools
 import json
 import math
+from fractions import Fraction
 
 import joblib
 import numpy as np
@@ -116,6 +117,49 @@ def test_an_atom_is_found_exactly_even_at_0_or_infinity():
     assert "inf" in str(never) and json.dumps(never.to_dict(), allow_nan=False) and never[0.95].plot_draws()
 
 
+@pytest.mark.parametrize(("eps", "low", "chance"), [(0.08, 9, 0.45), (0.2, 2, 0.45), (0.15, 3, 0.55)])
+def test_an_atom_is_never_one_step_outside_its_interval(eps, low, chance):
+    median = low + (chance < 0.5)
+    for seed in range(12):
+        result = run(lambda rng, size: low + (rng.random(size) > chance), eps=eps, quantile=0.5, seed=seed)
+        assert holds(result, median)
+
+
+def test_a_finished_checkpoint_whose_estimate_fell_short_of_its_atom():
+    rule = feed(rule_of(eps=0.2), np.random.default_rng(1).choice([2.0, 3.0], 5000, p=[0.4, 0.6]))
+    rule.state.final = [math.nextafter(3 * 0.8, 0) - 1e-15, 2.0, 3.0]
+    assert rule.book.tolerance.most_served(rule.state.final[0]) < 3 == rule.verdict().point.high
+
+
+def test_a_quantile_of_a_count_is_a_count_and_is_in_no_gap():
+    for seed in range(6):
+        rule = rule_of(seed, eps=0.05, delta=0.05, quantile=0.9)
+        values = np.random.default_rng(seed).poisson(4, 200_000).astype(float)
+        while not rule.complete:
+            rule.tell(Draws(values[rule.n : rule.wanted()]))
+            assert not rule.warning()
+        assert rule.verdict().point.estimate == 7 and not rule.verdict().notes
+
+
+def test_an_estimate_between_two_counts_is_explained():
+    result = run(lambda rng, size: rng.integers(1, 7, size), atol=0.6, quantile=0.5)
+    assert 3 < result.estimate < 4 and "between the draws 3 and 4" in result.notes[0]
+
+
+@pytest.mark.parametrize("unit", [10**400, Fraction(1, 10**400), -(10**400), -Fraction(1, 10**400)], ids="abcd")
+def test_a_quantile_beyond_the_range_of_a_float_is_not_guaranteed(unit):
+    with pytest.warns(rasampler.GuaranteeWarning, match="beyond the range of a float"):
+        live = run(lambda rng: unit * int(rng.integers(1, 4)), eps=0.05, quantile=0.5)
+        stored = from_draws([unit * (1 + i * i % 7) for i in range(30)], 0.05, quantile=0.5)
+    for result in (live, stored):
+        assert not result.guaranteed and result.interval[0] < 2 * unit < result.interval[1]
+
+
+def test_such_draws_do_no_harm_far_from_the_quantile():
+    result = run(lambda rng: 10**400 if rng.random() < 0.2 else rng.random(), eps=0.05, quantile=0.5)
+    assert result.guaranteed and holds(result, 0.625)
+
+
 def test_a_level_in_a_gap_names_its_ends():
     with pytest.warns(rasampler.GuaranteeWarning, match="gap between the draws 3 and 4"):
         result = run(lambda rng, size: rng.integers(1, 7, size), eps=0.05, quantile=0.5)
@@ -177,6 +221,7 @@ def test_too_few_draws_say_how_many_would_do():
     [
         ({"quantile": 95}, "quantile=0.95"),
         ({"quantile": 0}, "between 0 and 1"),
+        ({"quantile": 1e-300}, "more than 2..63"),
         ({"quantile": [0.5, 0.5]}, "each once"),
         ({"quantile": 0.5, "kurtosis": 3}, "kurtosis means nothing"),
         ({"quantile": [0.5, 0.9], "c": 1}, "c means nothing"),

@@ -55,7 +55,7 @@ def test_psi_is_the_papers_algorithm():
     result = approximate(lambda rng: made.append(rng.exponential()) or made[-1], 0.05, 0.05, 1.0, seed=1, n_jobs=1)
     assert len(made) == result.n_draws == 2966
     assert result.estimate == pytest.approx(psi_estimate(made, 0.05 * (1 - 0.05**2) / (1 + 0.05**2)), rel=1e-13)
-    assert result.interval == (result.estimate / 1.05, result.estimate / 0.95)
+    assert result.interval == pytest.approx((result.estimate / 1.05, result.estimate / 0.95), rel=1e-15)
 
 
 def test_catoni_giulini_uses_its_own_weight():
