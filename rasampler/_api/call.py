@@ -19,6 +19,7 @@ from .._driver.referee import Referee
 from .._driver.request import Request, Settings
 from .._driver.run import Run
 from .._errors import CheckpointError, Interrupted, SamplerError
+from .._files.names import FileName, checkpoint_name, kept_name
 from .._kept.file import side_of
 from .._notes import about, message_of, refusal
 from .._report.result import Status, warn
@@ -118,7 +119,8 @@ def interruption(result: Any, *, is_sweep: bool = False) -> Interrupted:
 @contextlib.contextmanager
 def _opened(call: Call) -> Iterator[dict[Any, Run]]:
     base, is_seed_given = seed_as_int(call.unseeded_base if call.seed is None else call.seed), call.seed is not None
-    paths = {"sweep": call.checkpoint, "kept": call.keep if isinstance(call.keep, Path) else None}
+    kept_path = call.keep if isinstance(call.keep, Path) else None
+    paths = (call.checkpoint, kept_path)
 
     def run(key: Any, seed: int, checkpoint: Path | None, kept: Path | None) -> Run:
         request, file = call.requests[key], None if checkpoint is None else CheckpointFile(checkpoint)
@@ -132,14 +134,18 @@ def _opened(call: Call) -> Iterator[dict[Any, Run]]:
             if texts.setdefault(key_text(key), key) is not key:
                 raise ValueError(f"Its key reads the same as {texts[key_text(key)]!r}, so they would share a seed.")
     with contextlib.ExitStack() as locks:
-        for lock, path in paths.items():
-            if path is not None:
-                locks.enter_context(exclusive_use(_folder(path) / lock if call.is_sweep else path))
-        runs = {} if call.is_sweep else {key: run(key, base, *paths.values()) for key in call.requests}
+        if call.checkpoint is not None and call.is_sweep:
+            locks.enter_context(exclusive_use(checkpoint_name(_folder(call.checkpoint)), inside="sweep"))
+        elif call.checkpoint is not None:
+            locks.enter_context(exclusive_use(checkpoint_name(call.checkpoint)))
+        if kept_path is not None and call.is_sweep:
+            locks.enter_context(exclusive_use(FileName(_folder(kept_path), "folder of kept draws"), inside="kept"))
+        elif kept_path is not None:
+            locks.enter_context(exclusive_use(kept_name(kept_path)))
+        runs = {} if call.is_sweep else {key: run(key, base, *paths) for key in call.requests}
         for text, key in texts.items():
             files = (
-                path and path / (_file_name(text) + end)
-                for path, end in zip(paths.values(), (".json", ".csv"), strict=True)
+                path and path / (_file_name(text) + end) for path, end in zip(paths, (".json", ".csv"), strict=True)
             )
             with naming("Sampler", key):
                 runs[key] = run(key, base if call.race and call.race.is_paired else seed_for_key(base, text), *files)

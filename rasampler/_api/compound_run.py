@@ -17,6 +17,7 @@ from .._checkpoint.record import KeptRecord, Record
 from .._driver.request import Combination, Settings
 from .._errors import CheckpointError
 from .._estimator.draws import Floats
+from .._files.names import FileName, checkpoint_name, kept_name
 from .._kept.file import side_of
 from .._notes import about
 from .._report.fields import Status
@@ -96,29 +97,30 @@ def run_compound(job: Job, given: dict[str, Any]) -> Result:
     return final
 
 
-def _stored_run(given: dict[str, Any]) -> tuple[Path | None, Record | KeptRecord | None, bool]:
+def _stored_run(given: dict[str, Any]) -> tuple[FileName | None, Record | KeptRecord | None, bool]:
     """Return the checkpoint or the kept file, what it says of its run, and whether it holds draws."""
     path, kept = check.path("checkpoint", given["checkpoint"]), check.keep(given["keep"])
     stored = None if path is None else CheckpointFile(path).load()
     has_draws = stored is not None and bool(stored.outputs[0].evidence.witnesses)
     if has_draws or not isinstance(kept, Path):
-        return path, stored, has_draws
+        return None if path is None else checkpoint_name(path), stored, has_draws
     record = side_of(kept).load_as(KeptRecord)
     has_draws = record is not None and bool(record.columns) and kept.exists()
-    return kept, record if has_draws or (record and not record.columns) else stored, has_draws
+    return kept_name(kept), record if has_draws or (record and not record.columns) else stored, has_draws
 
 
 def _plan(job: Job, given: dict[str, Any], settings: Settings, budget: int | None) -> _Plan:
-    (path, stored, has_draws), k = _stored_run(given), len(job.parts)
-    if stored is not None and has_draws:
+    file, stored, has_draws = _stored_run(given)
+    k = len(job.parts)
+    if file is not None and stored is not None and has_draws:
         # The stored draws are averages of these counts, whatever a new goal would choose.
         counts, pilot_draws = recorded_plan(stored.evidence.parameters)
         if len(counts) != k:
             held = f"a sum or product of {len(counts)} samplers" if counts else "no sum or product"
-            raise CheckpointError(f"The checkpoint {path} is from {held}, and this has {k}. Give another path.")
+            raise CheckpointError(f"{file.opening} is from {held}, and this has {k}. Give another path.")
         return _Plan(counts, pilot_draws, given["seed"])
     # With a checkpoint a budget is for one sitting, so the plan is that of the whole run.
-    limit = None if path else budget
+    limit = None if file else budget
     # A first draw that a stop cut off must be made again, and not replaced.
     seed = stored.seed if stored is not None and given["seed"] is None else seed_as_int(given["seed"])
     size = USUAL_SIZE if limit is None else min(USUAL_SIZE, limit // (8 * k) * 2)

@@ -21,6 +21,7 @@ from .._driver.keeping import Keeper
 from .._driver.opening import Start, fresh_record, kept_seed
 from .._driver.study import StudyCore
 from .._errors import CheckpointError, SamplerError
+from .._files.names import kept_name
 from .._kept.file import side_of
 from .._notes import message_of
 from .._report.result import warn
@@ -100,7 +101,7 @@ class Study:
         if not isinstance(path := self._keep, Path):
             yield
             return
-        with exclusive_use(path):
+        with exclusive_use(kept_name(path)):
             if self._stamp != _stamp_of(path):
                 self._open()
             try:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Literal
 
+from .._files.names import FileName
 from .._notes import Note
 from .._rules.base import Rule, Verdict
 from .._sampling.task import Failure, Outcome, Process, Source, Task
@@ -34,7 +34,7 @@ class Subject:
     evidence: Evidence
     outputs: list[OutputEvidence]
     rules: Sequence[Rule]
-    checkpoint: Path | None
+    checkpoint: FileName | None  # or the file of kept draws
     notes: list[str]  # for the result
     stays_here: bool = False  # under "auto", it must not move to workers
     process: Process = field(default_factory=Process.current)
@@ -42,6 +42,12 @@ class Subject:
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
+
+    @property
+    def stored_in(self) -> FileName:
+        """For a message about stored draws, which only a run with a file has."""
+        assert self.checkpoint is not None
+        return self.checkpoint
 
     def of_output(self, output: int) -> str:
         return "" if self.source.names is None else f" of output {self.source.names[output]!r}"

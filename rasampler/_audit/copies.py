@@ -69,7 +69,7 @@ class Copies(Check):
                     return _OBJECTION
                 if processes:
                     raise CheckpointError(
-                        f"The checkpoint {self.subject.checkpoint} holds draws from a generator that has begun again "
+                        f"{self.subject.stored_in.opening} holds draws from a generator that has begun again "
                         f"from the same state, and is repeating them. Seed it in each call, from f(seed), with a new "
                         f"path; or start it from another state."
                     )

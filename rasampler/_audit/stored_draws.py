@@ -1,15 +1,15 @@
-"""Whether a checkpoint's draws are this sampler's, as far as can be told."""
+"""Whether the draws of a checkpoint or a kept file are this sampler's, as far as can be told."""
 
 from __future__ import annotations
 
 import itertools
 from collections.abc import Generator
-from pathlib import Path
 
 import numpy as np
 
 from .._errors import CheckpointError
 from .._estimator.draws import Draws, Scaled
+from .._files.names import FileName
 from .._notes import Note, option
 from .._rules.base import Verdict
 from .._sampling.task import Outcome, StoredDraw
@@ -33,7 +33,7 @@ _SAME_SO_FAR = (
     "rare draws, give another path."
 )
 _OVERLAPPING = (
-    "The sampler draws from a copy of rng, or a jumped one, and in the release that began this checkpoint "
+    "The sampler draws from a copy of rng, or a jumped one, and in the release that made the stored draws "
     "neighbouring calls could then get the same random numbers. The result is not guaranteed. Give a new path."
 )
 
@@ -102,7 +102,7 @@ class StoredDraws(Check):
             if change := (yield from recount.changed_mean(subject, self._to_recount, self._eps)):
                 raise self._refusal(change)
             if changes.data and before.data is not None:
-                subject.note(f"{changed(changes.data[0])} since the checkpoint was made. {_SAME_SO_FAR}")
+                subject.note(f"{changed(changes.data[0])} since the {subject.stored_in.kind} was made. {_SAME_SO_FAR}")
             changes.data = []
         if changes.data:
             raise self._refusal(f"{changed(changes.data[0])}, and no stored draw can be made again to see the effect")
@@ -205,16 +205,16 @@ class StoredDraws(Check):
             return self._refusal(change + unknown, f" {SET_ORDER}" * is_unedited)
         earlier, later = (" and ".join(f"{name} {both[name]}" for name in sorted(upgraded)) for both in (then, now))
         return CheckpointError(
-            f"The checkpoint {self.subject.checkpoint} was made with {earlier}, and with {later} {change}. An upgrade "
+            f"{self.subject.stored_in.opening} was made with {earlier}, and with {later} {change}. An upgrade "
             f"can change the random numbers that a seed gives. If the sampler is as it was, pass "
             + option("checkpoint_key", repr(self._key))
             + f" to go on; or install {earlier} again, or give another path."
         )
 
     def _refusal(self, evidence: str, hint: str = "") -> CheckpointError:
-        return different_sampler(self.subject.checkpoint, evidence, self._key, hint)
+        return different_sampler(self.subject.stored_in, evidence, self._key, hint)
 
 
-def different_sampler(path: Path | None, evidence: str, key: str, hint: str = "") -> CheckpointError:
+def different_sampler(name: FileName, evidence: str, key: str, hint: str = "") -> CheckpointError:
     remedy = ". Give another path; or, if the draws follow the same law, pass " + option("checkpoint_key", repr(key))
-    return CheckpointError(f"The checkpoint {path} is from a different sampler: " + evidence + remedy + f".{hint}")
+    return CheckpointError(f"{name.opening} is from a different sampler: " + evidence + remedy + f".{hint}")

@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from .._errors import CheckpointError
+from .._files.names import FileName, checkpoint_name
 from . import format_1, format_2
 from .codec import decode, encode
 from .record import KeptRecord, Record
@@ -23,7 +24,6 @@ from .record import KeptRecord, Record
 FORMAT = 3
 _NAME = "rasampler checkpoint"
 _OPENING = f'{{"format": "{_NAME}"'.encode()
-_REMEDY = "Move it away to start afresh, or give another path."
 _LARGEST_FILE = 2**31  # 1,000 outputs, each with a block of draws pending, take under half of it
 _REPLACE_SECONDS = 5.0
 _FULL = (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC))
@@ -35,13 +35,24 @@ _held: set[Path] = set()
 @dataclass(frozen=True)
 class CheckpointFile:
     path: Path
+    kept_path: Path | None = None  # the file of kept draws that this one describes, if it is no checkpoint
+
+    @property
+    def name(self) -> FileName:
+        return checkpoint_name(self.path) if self.kept_path is None else FileName(self.path, "record of kept draws")
+
+    @property
+    def _remedy(self) -> str:
+        if self.kept_path is None:
+            return "Move it away to start afresh, or give another path."
+        return f"Restore it, or move both it and {self.kept_path.name} away to start afresh, or give another path."
 
     def load(self) -> Record | None:
         return self.load_as(Record)
 
     def load_as(self, kind: type[Stored]) -> Stored | None:
         if (stored := self._read()) is not None and not isinstance(stored, kind):
-            raise CheckpointError(f"{self.path} is another of rasampler's files than is needed here. {_REMEDY}")
+            raise CheckpointError(f"{self.path} is another of rasampler's files than is needed here. {self._remedy}")
         return stored
 
     def _read(self) -> Record | KeptRecord | None:
@@ -49,20 +60,20 @@ class CheckpointFile:
             if not self.path.exists():
                 return None
             if not self.path.is_file():
-                raise CheckpointError(f"The checkpoint {self.path} is not a file. Give the path of a file.")
+                raise CheckpointError(f"{self.name.opening} is not a file. Give the path of a file.")
             with self.path.open("rb") as file:
                 opening = file.read(4096)
                 if not opening:
-                    raise CheckpointError(f"The checkpoint {self.path} is empty. {_REMEDY}")
+                    raise CheckpointError(f"{self.name.opening} is empty. {self._remedy}")
                 size = file.seek(0, os.SEEK_END)
                 file.seek(max(size - 4096, 0))
                 self._check_ends(opening, file.read(), size)
                 file.seek(0)
                 return self._parse(file.read())
         except MemoryError:
-            raise CheckpointError(f"The checkpoint {self.path} does not fit in the memory that is free.") from None
+            raise CheckpointError(f"{self.name.opening} does not fit in the memory that is free.") from None
         except OSError as error:
-            raise CheckpointError(f"Cannot read the checkpoint {self.path}: {error.strerror}.") from error
+            raise CheckpointError(f"Cannot read {self.name.phrase}: {error.strerror}.") from error
 
     def save(self, record: Record | KeptRecord) -> None:
         run = json.dumps(encode(record), sort_keys=True)
@@ -99,21 +110,21 @@ class CheckpointFile:
         """Refuse what can be refused without reading it all."""
         # Another program may have saved it with its keys in any order, or in UTF-16.
         if _NAME.encode() not in (opening + ending).replace(b"\0", b"") and not _OPENING.startswith(opening):
-            raise CheckpointError(f"{self.path} is not a rasampler checkpoint. {_REMEDY}")
+            raise CheckpointError(f"{self.path} is not a rasampler {self.name.kind}. {self._remedy}")
         if size > _LARGEST_FILE:
             raise CheckpointError(
-                f"The checkpoint {self.path} is damaged: it has {size / 2**30:.1f} GB, and none has more than "
-                f"{_LARGEST_FILE >> 30} GB. {_REMEDY}"
+                f"{self.name.opening} is damaged: it has {size / 2**30:.1f} GB, and none has more than "
+                f"{_LARGEST_FILE >> 30} GB. {self._remedy}"
             )
         if not ending.replace(b"\0", b"").rstrip().endswith(b"}"):
-            raise CheckpointError(f"The checkpoint {self.path} is truncated or damaged (its end is missing). {_REMEDY}")
+            raise CheckpointError(f"{self.name.opening} is truncated or damaged (its end is missing). {self._remedy}")
 
     def _parse(self, content: bytes) -> Record:
         try:
             document = json.loads(content)
             if document["version"] > FORMAT:
                 raise CheckpointError(
-                    f"The checkpoint {self.path} has the later format version {document['version']}, and this "
+                    f"{self.name.opening} has the later format version {document['version']}, and this "
                     f"rasampler reads up to {FORMAT}. Upgrade rasampler."
                 )
             if hashlib.sha256(json.dumps(document["run"], sort_keys=True).encode()).hexdigest() != document["sha256"]:
@@ -123,7 +134,7 @@ class CheckpointFile:
                 run = migrated(run)
             record: Record = decode(run)
         except (ValueError, KeyError, TypeError, RecursionError) as error:
-            raise CheckpointError(f"The checkpoint {self.path} is truncated or damaged ({error}). {_REMEDY}") from None
+            raise CheckpointError(f"{self.name.opening} is truncated or damaged ({error}). {self._remedy}") from None
         return record
 
 
@@ -152,10 +163,14 @@ def unwritable(path: Path, error: OSError) -> CheckpointError:
 
 
 @contextlib.contextmanager
-def exclusive_use(path: Path) -> Iterator[None]:
-    """Hold a lock of the operating system's, which ends with the process however that ends."""
+def exclusive_use(name: FileName, *, inside: str | None = None) -> Iterator[None]:
+    """Hold a lock of the operating system's, which ends with the process however that ends.
+
+    The lock of a folder lies in it, under the name `inside`.
+    """
+    path = name.path if inside is None else name.path / inside
     lock = path.parent / (path.name + ".lock")
-    in_use = CheckpointError(f"The checkpoint {path} is in use by another run. Wait for it, or give another path.")
+    in_use = CheckpointError(f"{name.opening} is in use by another run. Wait for it, or give another path.")
     # A POSIX lock does not keep out the process that holds it.
     with _guard:
         if lock in _held:

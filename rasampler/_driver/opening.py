@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 from .._audit.evidence import Evidence
 from .._audit.fingerprints import changes_since, identity_of
@@ -13,6 +12,7 @@ from .._audit.stored_draws import as_draws, different_sampler
 from .._checkpoint.file import CheckpointFile
 from .._checkpoint.record import KeptRecord, OutputRecord, Record
 from .._errors import CheckpointError
+from .._files.names import FileName
 from .._notes import Note, message_of, option
 from .._rules.methods import family
 from .keeping import Keeper
@@ -66,7 +66,7 @@ def kept_seed(start: Start) -> int:
     if keeper.stored is not None:
         fresh = fresh_record(start.request, start.seed, start.key)
         stored = replace(fresh, seed=kept.seed, layout=kept.layout, key=kept.key)
-        _check_run(keeper.file.path, stored, fresh, seed_given=start.is_seed_given)
+        _check_run(keeper.file.name, stored, fresh, seed_given=start.is_seed_given)
     return kept.seed if not start.is_seed_given and (keeper.stored or not kept.columns) else start.seed
 
 
@@ -82,13 +82,13 @@ def _from_checkpoint(start: Start, reach: Reachable) -> Opening:
         # A file with no draws has nothing to lose but its seed.
         seed = start.seed if stored is None or seed_given else stored.seed
         return Opening(replace(fresh, seed=seed, evidence=identity))
-    _check_outputs(file.path, stored, request)
-    _check_run(file.path, stored, fresh, seed_given=seed_given)
+    _check_outputs(file.name, stored, request)
+    _check_run(file.name, stored, fresh, seed_given=seed_given)
     is_vouched_for = key == vouching_key(stored)
     if misfit := _draw_out_of_bounds(stored, request):
         if not is_vouched_for and (changes := changes_since(stored.evidence, identity, reach).bound):
-            raise different_sampler(file.path, next(iter(changes.values())), vouching_key(stored))
-        raise CheckpointError(f"The checkpoint {file.path} does not fit this run: its " + misfit)
+            raise different_sampler(file.name, next(iter(changes.values())), vouching_key(stored))
+        raise CheckpointError(f"{file.name.opening} does not fit this run: its " + misfit)
     evidence = replace(
         stored.evidence,
         parameters=identity.parameters,
@@ -106,7 +106,7 @@ def vouching_key(record: Record | KeptRecord) -> str:
     return record.key or "same-" + hashlib.sha256(f"{record.seed:x}".encode()).hexdigest()[:8]
 
 
-def _check_run(path: Path, stored: Record, fresh: Record, *, seed_given: bool) -> None:
+def _check_run(file: FileName, stored: Record, fresh: Record, *, seed_given: bool) -> None:
     families = {output.name: output.family for output in stored.outputs}
     differences: list[tuple[bool, str, str]] = [
         (seed_given and stored.seed != fresh.seed, Note(f"<seed={stored.seed}>"), Note(f"<seed={fresh.seed}>"))
@@ -130,11 +130,11 @@ def _check_run(path: Path, stored: Record, fresh: Record, *, seed_given: bool) -
     ]
     for differs, then, now in differences:
         if differs:
-            found = f"The checkpoint {path} is from another run, which had " + then + ", not " + now
+            found = f"{file.opening} is from another run, which had " + then + ", not " + now
             raise CheckpointError(found + ". Resume with the same, or give another path.")
 
 
-def _check_outputs(path: Path, stored: Record, request: Request) -> None:
+def _check_outputs(file: FileName, stored: Record, request: Request) -> None:
     by_name = {output.name: output for output in stored.outputs}
     for output in request.outputs:
         if output.stored_name not in by_name:
@@ -142,7 +142,7 @@ def _check_outputs(path: Path, stored: Record, request: Request) -> None:
             had = "the outputs " + ", ".join(names[:12]) + ", …" * (len(names) > 12) if names else "no outputs"
             lacking = "" if output.stored_name is None else f", and a resume cannot add the output {output.stored_name}"
             raise CheckpointError(
-                f"The checkpoint {path} is from a run with {had}{lacking}. Resume with the same, or give another path."
+                f"{file.opening} is from a run with {had}{lacking}. Resume with the same, or give another path."
             )
 
 

@@ -43,8 +43,8 @@ class Run:
     def __init__(self, start: Start, subject: str, *, audit: bool) -> None:
         """`subject` begins a message about this run, if there are others."""
         request, file, keeper, self.subject = start.request, start.file, start.keeper, subject
-        self.keeper, self._kept_path = keeper, keeper.file.path if keeper and keeper.file else None
-        self.is_saved = file is not None or self._kept_path is not None
+        self.keeper, self._kept_name = keeper, keeper.file.name if keeper and keeper.file else None
+        self.is_saved = file is not None or self._kept_name is not None
         self.request, self.file, self._may_repeat = request, file, audit
         self.began = time.perf_counter()
         self.ended: float | None = None
@@ -65,7 +65,7 @@ class Run:
         self.resumed: str | None = None
         if file is not None and opened.resumed:
             stored = request.draws_in_all(max(feed.rule.n for feed in self.study.feeds))
-            self.resumed = f"Resumed from {stored:,} draws in the checkpoint {file.path}."
+            self.resumed = f"Resumed from {stored:,} draws in {file.name.phrase}."
             logging.getLogger("rasampler").info("%s", self.resumed)
 
     @property
@@ -175,7 +175,7 @@ class Run:
             evidence=record.evidence,
             outputs=[stored.evidence for stored in self.study.stored],
             rules=[feed.rule for feed in self.study.feeds],
-            checkpoint=self._kept_path if self.file is None else self.file.path,
+            checkpoint=self._kept_name if self.file is None else self.file.name,
             notes=self.notes,
         )
         # With atol alone, an edit is looked for as closely as at an eps of 1%.
@@ -187,7 +187,7 @@ class Run:
             self.keeper.attach(self.study)
         if self.keeper is not None and self.keeper.stored is not None and unchecked_kept is not None:
             outputs, firsts = self.keeper.samples()
-            kept, key = replace(subject, outputs=outputs, checkpoint=self._kept_path), vouching_key(self.keeper.stored)
+            kept, key = replace(subject, outputs=outputs, checkpoint=self._kept_name), vouching_key(self.keeper.stored)
             checks += [StoredDraws(kept, unchecked_kept, key, eps, firsts)] * all(each.witnesses for each in outputs)
         self.audit = Audit(subject, checks)
         self._observers: list[Observer] = [self.audit, self.saver]

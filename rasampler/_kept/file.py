@@ -17,6 +17,7 @@ from .._checkpoint.file import CheckpointFile, unwritable
 from .._checkpoint.record import KeptRecord
 from .._errors import CheckpointError
 from .._estimator.draws import Floats, Ints
+from .._files.names import kept_name
 from .._files.text import BadLine
 from . import rows
 from .store import MOST_NUMBERS, Store
@@ -28,7 +29,7 @@ _ROWS_AT_ONCE, _BYTES_AT_ONCE = 2**16, 2**22
 
 
 def side_of(path: Path) -> CheckpointFile:
-    return CheckpointFile(path.with_name(path.name + ".json"))
+    return CheckpointFile(path.with_name(path.name + ".json"), kept_path=path)
 
 
 class KeptFile:
@@ -36,6 +37,7 @@ class KeptFile:
 
     def __init__(self, path: Path) -> None:
         self.path, self.side = path, side_of(path)
+        self.name = kept_name(path)
         self.record = self.side.load_as(KeptRecord)
         self.store = Store(len(self.record.columns) if self.record else 0)
         self.failed_rows = 0
