@@ -91,6 +91,7 @@ class Study:
         self._pending: dict[int, Trial] = {}
         self._stamp: object = None  # of the files, when this process last saw them
         self._has_lost_trials = False
+        self._was_seen_early = False  # a result before the end, on which the caller might have stopped
         with self._turn():
             if not isinstance(self._keep, Path):
                 self._open()
@@ -125,6 +126,7 @@ class Study:
         if keeper is not None:
             record.evidence = copy.deepcopy(keeper.stored.evidence) if keeper.stored else record.evidence
             keeper.begin(record)
+            keeper.note_question(was_seen_early=self._was_seen_early)
         self._core = core = StudyCore(request.outputs, record)
         self._streams = Streams(self._seed, seed_globals=False, max_seed=request.layout.max_seed)
         evidence, rules = [stored.evidence for stored in core.stored], [feed.rule for feed in core.feeds]
@@ -236,6 +238,9 @@ class Study:
         with self._turn():
             if failure := self._core.failure():
                 raise sampler_error(self._request, self._seed, failure)
+            self._was_seen_early |= bool(self._told) and not self.done
+            if self._keeper is not None:
+                self._keeper.note_question(was_seen_early=self._was_seen_early)
             # A copy, since a result works out its plot from the rules later on.
             core, notes = copy.copy(self._core), (_LOST_TRIALS,) * self._has_lost_trials
             core.feeds, ending = copy.deepcopy(core.feeds), Ending("running", time.perf_counter() - self._began, notes)

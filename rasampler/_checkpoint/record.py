@@ -60,5 +60,5 @@ class KeptRecord:
     was_cut_off: bool = False  # some draws were begun and are not in the file
     asked: int = 0  # trials, by a Study
     used: int = 0  # draws, by the last run, or 0 if it did not finish
-    is_size_fixed: bool = False  # that number was n_draws
+    is_size_fixed: bool = False  # no run that used the file could have stopped short of its n_draws
     is_guaranteed: bool = True

@@ -50,6 +50,7 @@ class Keeper:
         # A file with no draws has nothing to lose but its seed.
         self.stored = self.file.record if self.file and len(self.file.store.indices()) else None
         self._used_before = self.stored.used if self.stored else 0
+        self._is_size_fixed = _is_size_fixed(request, self.file)
         if self.file and self.stored:
             self._check_columns(self.file.path, self.stored)
 
@@ -70,7 +71,15 @@ class Keeper:
         if self.file is not None and self.stored is None:
             asked = self.file.record.asked if self.file.record and self.file.record.seed == record.seed else 0
             has_seeds = self.request.form.takes("seed") and self.request.combination is None
-            self.file.record = KeptRecord(VERSION, record.seed, record.layout, has_seeds, record.key, asked=asked)
+            self.file.record = KeptRecord(
+                VERSION,
+                record.seed,
+                record.layout,
+                has_seeds,
+                record.key,
+                asked=asked,
+                is_size_fixed=self._is_size_fixed,
+            )
             self.file.begin()
         if self.stored is not None:
             record.evidence.absorb(self.stored.evidence)
@@ -169,13 +178,17 @@ class Keeper:
             column.evidence = _without_draws(outputs[column.name])
         kept.evidence, kept.key = record.evidence, record.key or kept.key
         kept.was_cut_off, kept.used, kept.is_guaranteed = was_cut_off, used, is_guaranteed
-        kept.is_size_fixed = (
-            self.request.outputs[0].goal.max_draws == used and self.request.outputs[0].goal.is_size_fixed
-        )
+        kept.is_size_fixed = self._is_size_fixed
         self.file.save_record()
 
+    def note_question(self, *, was_seen_early: bool = False) -> None:
+        """A question that could stop early unfixes the file's size even if it adds no row, since it might have."""
+        self._is_size_fixed &= not was_seen_early
+        if self.file is not None and not self._is_size_fixed:
+            self.file.unfix_size()
+
     def finish(self, study: StudyCore, result: Result | Results, *, was_cut_off: bool) -> None:
-        """Note how the run ended, for `rasampler estimate`. A question that the file answered changes nothing."""
+        """Note how the run ended, for `rasampler estimate`. A question that the file answered leaves that as it was."""
         results = list(result.values()) if isinstance(result, Results) else [result]
         used = max(feed.rule.n for feed in study.feeds) * (not study.unfinished)
         if self.has_added or (used and self.stored and not self.stored.used):
@@ -196,7 +209,7 @@ class Keeper:
             return None
         if is_doubted:
             return column.copy().view(DoubtedDraws)
-        return column.copy() if goal.is_size_fixed and count == goal.max_draws else column.copy().view(StoppedDraws)
+        return column.copy() if self._is_size_fixed and count == goal.max_draws else column.copy().view(StoppedDraws)
 
     def notes(self, *, lacks_draws: bool) -> list[str]:
         notes = list(self.file.notes) if self.file else []
@@ -233,6 +246,21 @@ class Keeper:
             raise CheckpointError(
                 f"{path} has the columns {had}, and {asked}. Choose from those, or give another path."
             )
+
+
+def _is_size_fixed(request: Request, file: KeptFile | None) -> bool:
+    """Tell whether nothing that depends on the draws could end this run, or could have ended one before it.
+
+    That a run did reach its n_draws is not enough. The values would then choose between the interval for a fixed size
+    and that for any stop, and each of the two can miss with probability delta.
+    """
+    goals = [output.goal for output in request.outputs]
+    if request.is_raced or any(not goal.is_size_fixed or goal.timed or goal.threshold is not None for goal in goals):
+        return False
+    if file is None or file.record is None:
+        return True
+    was_emptied = bool(file.record.columns) and not len(file.store.indices())  # so it is begun afresh
+    return file.is_size_fixed or was_emptied
 
 
 def _without_draws(evidence: OutputEvidence) -> OutputEvidence:

@@ -149,6 +149,8 @@ class Run:
 
     def concluded(self, status: Status) -> tuple[Result | Results, list[str]]:
         """Return the result and the warnings to give, or raise SamplerError."""
+        if self.keeper is not None:
+            self.keeper.note_question()
         if failure := self.failure or (self.study.failure_ahead() if status != "interrupted" else None):
             raise sampler_error(self.request, self.record.seed, failure)
         elapsed, notes = (self.ended or time.perf_counter()) - self.began, (self.resumed,) if self.resumed else ()

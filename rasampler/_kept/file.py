@@ -8,6 +8,7 @@ import itertools
 import os
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +23,7 @@ from .._files.text import BadLine
 from . import rows
 from .store import MOST_NUMBERS, Store
 
-VERSION = 1
+VERSION = 2  # 1 has the same rows and fields, but set is_size_fixed for any run that reached its n_draws
 _SYNC_SECONDS = 0.8
 _WORTH_PANDAS = 2**24  # bytes that take NumPy longer to read than pandas takes to import
 _ROWS_AT_ONCE, _BYTES_AT_ONCE = 2**16, 2**22
@@ -51,6 +52,17 @@ class KeptFile:
             raise CheckpointError(f"The draws in {path} do not fit in the memory that is free.") from None
         except OSError as error:
             raise CheckpointError(f"Cannot read the kept draws in {path}: {error.strerror}.") from error
+
+    @property
+    def is_size_fixed(self) -> bool:
+        return self.record is not None and self.record.is_size_fixed and self.record.version > 1
+
+    def unfix_size(self) -> None:
+        """Save this alone, since the rest of the record may hold changes that no check has yet borne out."""
+        if self.record is not None and self.is_size_fixed:
+            if (saved := self.side.load_as(KeptRecord)) is not None:
+                self.side.save(replace(saved, is_size_fixed=False))
+            self.record.is_size_fixed = False
 
     def begin(self) -> None:
         """Save a new record, in place of a file with no draws."""

@@ -44,12 +44,21 @@ def pooled(paths: Sequence[Path], columns: Sequence[str | None]) -> Pooled:
                 raise ValueError(f"{file.path} lacks its first draw. Run its job again, to make it.")
             if len(part) < len(indices) or file.failed_rows:
                 notes.append(f"{file.path} has a gap after {len(part):,} draws, so later ones are not used.")
-        is_size_fixed = all(record.is_size_fixed and 0 < record.used <= len(part) for part, record in pairs)
+        is_size_fixed = all(file.is_size_fixed for file in files) and all(
+            0 < record.used <= len(part) for part, record in pairs
+        )
         # Where a job's draws past its stop end depends on their times, so a pool leaves those out.
         draws = np.concatenate(
             [part[: record.used if is_size_fixed or len(files) > 1 else None] for part, record in pairs]
         )
         found.append(draws if is_size_fixed else draws.view(StoppedDraws))
+    if old := [
+        file for file, record in zip(files, records, strict=True) if record.is_size_fixed and not file.is_size_fixed
+    ]:
+        notes.append(
+            f"{old[0].path} is from an earlier release, which did not record whether a threshold or a time limit could "
+            f"have ended the run. So the draws get the wider interval that holds at any stop."
+        )
     doubt = f"The run that kept {paths[0]} was not guaranteed, so neither is this. Run it again to see why."
     seconds = np.concatenate([file.store.seconds[indices] for file, indices in zip(files, present, strict=True)])
     return Pooled(
