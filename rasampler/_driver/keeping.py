@@ -214,9 +214,8 @@ class Keeper:
     def notes(self, *, lacks_draws: bool) -> list[str]:
         notes = list(self.file.notes) if self.file else []
         if self.file and (lost := max(self.file.failed_rows, self._missing())):
-            notes.append(
-                f"{lost:,} rows of {self.file.path} were changed or missing. Those that were needed were made again."
-            )
+            note = f"{lost:,} rows of {self.file.path} were changed or missing. Those that were needed were made again."
+            notes.append(f"{note} {self.file.fault.sentence}" if self.file.fault else note)
         if self._is_full:
             notes.append(Note(f"The run stopped keeping draws at {MOST_NUMBERS:,} numbers. <checkpoint> has no limit."))
         elif lacks_draws:

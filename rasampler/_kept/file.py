@@ -21,6 +21,8 @@ from .._estimator.draws import Floats, Ints
 from .._files.names import kept_name
 from .._files.text import BadLine
 from . import rows
+from .faults import Fault, first_fault
+from .saved_again import read_as_saved
 from .store import MOST_NUMBERS, Store
 
 VERSION = 2  # 1 has the same rows and fields, but set is_size_fixed for any run that reached its n_draws
@@ -42,6 +44,7 @@ class KeptFile:
         self.record = self.side.load_as(KeptRecord)
         self.store = Store(len(self.record.columns) if self.record else 0)
         self.failed_rows = 0
+        self.fault: Fault | None = None  # of the earliest of those
         self.notes: list[str] = []
         self._sound_bytes: int | None = 0  # to which rows can be appended, or None if it must be written afresh
         self._synced_at, self._saved = 0.0, None
@@ -135,17 +138,17 @@ class KeptFile:
             raise CheckpointError(f"{path} has the later version {record.version}. Upgrade rasampler.")
         self._refuse_too_many(record)
         if (count := self._read_as_written(record)) is None:
-            self.store, self.failed_rows, self._sound_bytes = Store(len(record.columns)), 0, None
+            self.store, self._sound_bytes = Store(len(record.columns)), None
+            self.failed_rows, self.fault = 0, None
             try:
-                table = rows.read_as_saved(path, record)
+                table = read_as_saved(path, record)
             except (ValueError, BadLine) as error:
                 raise CheckpointError(f"{path} cannot be read: {error}. Restore it, or give another path.") from None
-            count = self._take(table, self._passing(table, record))
-        if 2 * self.failed_rows > count > 1:
+            count = self._take(table, rows.passing(table, record), record)
+        if self.fault and 2 * self.failed_rows > count > 1:
             raise CheckpointError(
-                f"{self.failed_rows:,} of the {count:,} rows of {path} do not match their checksums, as when a "
-                f"spreadsheet has rounded or reformatted the values. Restore the file, "
-                f"or give another path to make them again."
+                f"{self.failed_rows:,} of the {count:,} rows of {path} have been changed. {self.fault.sentence} "
+                f"Restore the file, or give another path to make them again."
             )
         if self.failed_rows:
             self._sound_bytes = None
@@ -163,28 +166,25 @@ class KeptFile:
                 unended = piece[end:]
                 for parse in parsers:
                     table = rows.read_as_written(piece[:end], record, parse)
-                    if table is not None and (passing := self._passing(table, record)).all():
+                    if table is not None and (passing := rows.passing(table, record)).all():
                         break
                 if table is None:
                     return None
-                count += self._take(table, passing)
+                count += self._take(table, passing, record)
                 self._sound_bytes += end
         # A last row with no line end was cut short by a kill, unless an editor took only the line end.
         last = rows.read_as_written(unended, record, rows.by_numpy)
-        return None if last is not None and self._passing(last, record).any() else count
+        return None if last is not None and rows.passing(last, record).any() else count
 
-    def _take(self, table: Floats, passing: np.ndarray) -> int:
+    def _take(self, table: Floats, passing: np.ndarray, record: KeptRecord) -> int:
         """Store the rows that pass, and return how many there were in all."""
         self.failed_rows += len(table) - int(passing.sum())
+        if not passing.all():
+            fault = first_fault(table[~passing], record)
+            self.fault = min(fault, self.fault or fault)
         sound = table if passing.all() else table[passing]
         self.store.put_fullest(sound[:, 0].astype(np.int64), sound[:, 1], sound[:, 2:-1])
         return len(table)
-
-    def _passing(self, table: Floats, record: KeptRecord) -> np.ndarray:
-        indices = np.where((table[:, 0] >= 0) & (table[:, 0] < 2**53), table[:, 0], 0).astype(np.int64)
-        return np.asarray(
-            (indices == table[:, 0]) & (rows.checksums(record.seed, indices, table[:, 2:-1]) == table[:, -1])
-        )
 
     def _refuse_too_many(self, record: KeptRecord) -> None:
         most, lines = MOST_NUMBERS // len(record.columns) + 1, 0

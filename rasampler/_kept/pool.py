@@ -14,6 +14,7 @@ from .._report.kept_draws import StoppedDraws
 from .file import KeptFile
 
 _RESUME = "Do not leave it out, since the jobs that finish hold the quicker draws."
+_MEND = "Restore the file, or run its job again to make what is missing."
 
 
 @dataclass(frozen=True)
@@ -39,11 +40,13 @@ def pooled(paths: Sequence[Path], columns: Sequence[str | None]) -> Pooled:
                     f"Draw {len(part):,} of {file.path} has no number in that column. A draw cannot be left out."
                 )
             if len(files) > 1 and len(part) < record.used:
-                raise ValueError(f"{file.path} lacks draw {len(part):,}. Run its job again, to make it. {_RESUME}")
+                raise ValueError(f"{_lack(file, len(part))} {_MEND} {_RESUME}")
             if not len(part):
-                raise ValueError(f"{file.path} lacks its first draw. Run its job again, to make it.")
-            if len(part) < len(indices) or file.failed_rows:
-                notes.append(f"{file.path} has a gap after {len(part):,} draws, so later ones are not used.")
+                raise ValueError(f"{_lack(file, 0)} {_MEND}")
+            if len(part) < max(len(indices), record.used) or _fault_at(file, len(part)):
+                notes.append(f"{_lack(file, len(part))} Only the {len(part):,} draws before that gap are used.")
+            elif file.failed_rows:
+                notes.append(f"Rows of {file.path} that are not its draws were passed over: {file.failed_rows:,}.")
         is_size_fixed = all(file.is_size_fixed for file in files) and all(
             0 < record.used <= len(part) for part, record in pairs
         )
@@ -69,6 +72,17 @@ def pooled(paths: Sequence[Path], columns: Sequence[str | None]) -> Pooled:
     )
 
 
+def _lack(file: KeptFile, index: int) -> str:
+    """Say why the file does not have this draw."""
+    if not file.failed_rows and not len(file.store.indices()):
+        return f"{file.path} has no rows of draws."
+    return f"{file.path} lacks draw {index:,}. {_fault_at(file, index)}".rstrip()
+
+
+def _fault_at(file: KeptFile, index: int) -> str:
+    return file.fault.sentence if file.fault and file.fault.index == index else ""
+
+
 def _record_of(file: KeptFile) -> KeptRecord:
     if file.record is None or not file.record.columns:
         raise ValueError(f"{file.path} holds no kept draws yet. Resume its job. {_RESUME}")
@@ -79,9 +93,10 @@ def _place(file: KeptFile, column: str | None) -> int:
     columns = _record_of(file).columns
     if column is None and len(columns) == 1:
         return 0
-    for place, each in enumerate(columns):
-        if each.name == repr(column) or (each.name != repr(each.heading) and each.heading == column):
-            return place
+    # Names first, since one output's heading can be another's name.
+    named = [place for place, each in enumerate(columns) if each.name == repr(column)]
+    if places := named or [place for place, each in enumerate(columns) if each.heading == column]:
+        return places[0]
     raise ValueError(
         f"{file.path} has the columns {', '.join(c.heading for c in columns[:20])}. Choose one with --column."
     )

@@ -1,21 +1,18 @@
-"""The text of a file of kept draws. Each row's checksum decides whether it counts, so reading can be lenient."""
+"""The text of a file of kept draws. Each row's checksum decides whether it counts."""
 
 from __future__ import annotations
 
 import csv
 import importlib
 import io
-import math
 import warnings
-from collections.abc import Callable, Iterable, Iterator
-from pathlib import Path
+from collections.abc import Callable, Iterable
 from typing import IO
 
 import numpy as np
 
 from .._checkpoint.record import KeptRecord
 from .._estimator.draws import Floats, Ints
-from .._files.text import TextFile
 from .._sampling.seeds import Streams, seed_for_key
 
 OWN_COLUMNS = ("index", "seed", "seconds", "check")
@@ -36,7 +33,7 @@ def headings_for(names: Iterable[object]) -> list[str]:
 
 
 def header_of(record: KeptRecord) -> bytes:
-    csv.writer(line := io.StringIO(), lineterminator="\n").writerow(_header_cells(record))
+    csv.writer(line := io.StringIO(), lineterminator="\n").writerow(header_cells(record))
     return line.getvalue().encode()
 
 
@@ -66,9 +63,15 @@ def checksums(seed: int, indices: Ints, values: Floats) -> Ints:
     return (mixed % np.uint64(_CHECKS)).astype(np.int64)
 
 
+def passing(table: Floats, record: KeptRecord) -> np.ndarray:
+    """Tell which rows match their checksums."""
+    indices = np.where((table[:, 0] >= 0) & (table[:, 0] < 2**53), table[:, 0], 0).astype(np.int64)
+    return np.asarray((indices == table[:, 0]) & (checksums(record.seed, indices, table[:, 2:-1]) == table[:, -1]))
+
+
 def read_as_written(lines: bytes, record: KeptRecord, parse: Callable[[IO[bytes]], Floats]) -> Floats | None:
     """Return a column for the index, the seconds, each number and the checksum, unless the rows were saved anew."""
-    width = len(_header_cells(record))
+    width = len(header_cells(record))
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of a file with no rows
@@ -91,45 +94,5 @@ def by_pandas(stream: IO[bytes]) -> Floats:
     return np.asarray(importlib.import_module("pandas").read_csv(stream, dtype=float), float)
 
 
-def read_as_saved(path: Path, record: KeptRecord) -> Floats:
-    """The same for any encoding, delimiter, decimal mark and order of columns. What is no number is NaN."""
-    wanted = [_plain(cell) for cell in _header_cells(record) if cell != "seed"]
-    with path.open("rb") as stream:
-        lines = iter("".join(chunk for _, chunk in TextFile(stream, str(path)).chunks()).splitlines())
-    for line in lines:
-        for delimiter in ",;\t| ":
-            cells = [_plain(cell) for cell in next(_split([line], delimiter), [])]
-            if "index" in cells and "check" in cells:
-                if len(cells) < len(wanted):
-                    raise ValueError(f"it has lost the column {next(name for name in wanted if name not in cells)}")
-                # A heading that was garbled is where it was written, counting back from the checksum.
-                last = cells.index("check") - len(wanted) + 1
-                places = [cells.index(name) if name in cells else last + i for i, name in enumerate(wanted)]
-                rows = (row for row in _split(lines, delimiter) if any(cell.strip() for cell in row))
-                table = [[_number(row[p]) if 0 <= p < len(row) else math.nan for p in places] for row in rows]
-                return np.array(table, float).reshape(-1, len(wanted))
-    raise ValueError("it has lost its row of headings")
-
-
-def _header_cells(record: KeptRecord) -> list[str]:
+def header_cells(record: KeptRecord) -> list[str]:
     return ["index", *["seed"] * record.has_seeds, "seconds", *(column.heading for column in record.columns), "check"]
-
-
-def _split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
-    """One line at a time, so that a stray quote spoils only its own."""
-    for line in lines:
-        try:
-            yield next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-        except csv.Error:
-            yield ["?"]
-
-
-def _plain(heading: str) -> str:
-    return heading.strip().lstrip("'").casefold()
-
-
-def _number(cell: str) -> float:
-    try:
-        return float(cell.replace(",", "."))
-    except ValueError:
-        return math.nan
