@@ -34,8 +34,10 @@ from .._sampling.values import BadDraw, as_draws, as_scaled
 from . import arguments as check
 from .for_each import FOR_EACH
 from .options import Number, Spread, with_defaults
-from .requests import settings_from, single_request
+from .requests import output_names, settings_from, single_request
+from .stored_study import VERSION, StoredStudy, plain_argument, stored_number, told_value
 
+MOST_TRIALS = 10**7  # in one answer to `ask`, where they take some gigabytes
 _TAKEN = (*FOR_EACH, "joint", "log", "seed", "max_seed", "max_draws", "n_draws", "keep", "quantile")
 _LOST_TRIALS = (
     "Trials that an earlier process had asked for were asked for again. The guarantee needs a lost trial to come out "
@@ -58,7 +60,8 @@ class Study:
 
     The goal, the bounds, `method`, `outputs`, `joint`, `log`, `seed`, `max_seed`, `n_draws`, `max_draws` and `keep`
     are those of `approximate`, and the result is the one that it gives for the same ``f(seed)`` and seed. With a path
-    for `keep`, a value is on disk when `tell` returns, and another process can go on from the file.
+    for `keep`, a value is on disk when `tell` returns, and another process can go on from the file. A study can
+    be pickled or copied at any point, with its pending trials.
 
     Examples
     --------
@@ -82,19 +85,56 @@ class Study:
         outputs: Iterable[Any] | None = None,
         **options: Any,
     ) -> None:
-        given = with_defaults("Study", options) | {"eps": eps, "delta": delta, "c": c}
+        arguments = {"eps": eps, "delta": delta, "c": c, **options}
+        arguments = {name: plain_argument(name, value) for name, value in arguments.items()}
+        given = with_defaults("Study", {name: arguments[name] for name in options}) | arguments
         for name in (name for name in options if name not in _TAKEN):
             raise TypeError(f"Study() takes no {name}, since you make the draws. Leave it out, or use approximate.")
+        outputs = None if (names := output_names(outputs)) is None else list(names)
         self._request = single_request(_told, given, outputs, settings_from(given))
         self._began, self._keep = time.perf_counter(), check.keep(given["keep"])
         self._seed, self._is_seed_given = seed_as_int(given["seed"]), given["seed"] is not None
+        self._arguments: dict[str, Any] = arguments | {"outputs": outputs}
         self._pending: dict[int, Trial] = {}
         self._stamp: object = None  # of the files, when this process last saw them
+        self._width: int | None = None
         self._has_lost_trials = False
         self._was_seen_early = False  # a result before the end, on which the caller might have stopped
         with self._turn():
             if not isinstance(self._keep, Path):
                 self._open()
+
+    def __getstate__(self) -> StoredStudy:
+        keep, picks = str(self._keep) if isinstance(self._keep, Path) else self._keep, self._request.picks
+        # Several questions can be about one output.
+        places = [picks.index(pick) for pick in dict.fromkeys(picks)]
+        return {
+            "version": VERSION,
+            "arguments": self._arguments | {"seed": self._seed, "keep": keep},
+            "told": [(index, [stored_number(row[place]) for place in places]) for index, row in self._told.items()],
+            "pending": list(self._pending),
+            "asked": self._asked,
+            "width": self._width,
+            "has_lost_trials": self._has_lost_trials,
+            "was_seen_early": self._was_seen_early,
+            "elapsed": time.perf_counter() - self._began,
+        }
+
+    def __setstate__(self, stored: StoredStudy) -> None:
+        """Begin afresh, and tell every value again. A file may have them already, and more."""
+        if stored["version"] > VERSION:
+            raise ValueError(f"This Study was stored in the later version {stored['version']}. Upgrade rasampler.")
+        Study.__init__(self, **stored["arguments"])
+        with self._turn():
+            self._note_asked(stored["asked"])
+            for index, numbers in stored["told"]:
+                self._tell(index, told_value(numbers, self._arguments["outputs"]))
+            waiting = (index for index in stored["pending"] if index not in self._told)
+            self._pending = {index: Trial(index, self._streams.call_seed(index)) for index in waiting}
+        self._width = stored["width"]
+        self._has_lost_trials = stored["has_lost_trials"]
+        self._was_seen_early = stored["was_seen_early"]
+        self._began -= stored["elapsed"]
 
     @contextlib.contextmanager
     def _turn(self) -> Iterator[None]:
@@ -136,7 +176,7 @@ class Study:
             Subject(source, nothing, HeldState(nothing), False, record.evidence, evidence, rules, None, [])
         )
         self._told: dict[int, tuple[Any, ...]] = {}
-        self._width: int | None = None
+        self._width = None
         self._next = 0  # to look at, for a trial to ask for
         if keeper is not None and keeper.file is not None and keeper.file.record is not None:
             indices = keeper.store.indices()
@@ -165,26 +205,37 @@ class Study:
         return list(self._pending.values())
 
     def ask(self, n: int = 1) -> list[Trial]:
-        """Return at most n new trials. There are none only if the study is done, or waits for those that are out."""
+        """Return at most n new trials. There are none only if the study is done, or waits for those that are out.
+
+        A call that would return more than 10,000,000 is a `ValueError`.
+        """
         with self._turn():
             trials = self._new_trials(check.whole_number("n", n, 1))
             self._pending |= {trial.index: trial for trial in trials}
             self._has_lost_trials |= any(trial.index < self._asked for trial in trials)
-            if trials and trials[-1].index >= self._asked:
-                self._asked = trials[-1].index + 1
-                if self._keeper and (file := self._keeper.file) and file.record:
-                    file.record.asked = self._asked
-                    file.save_record()
+            self._note_asked(trials[-1].index + 1 if trials else 0)
             return trials
+
+    def _note_asked(self, count: int) -> None:
+        if count > self._asked:
+            self._asked = count
+            if self._keeper and (file := self._keeper.file) and file.record:
+                file.record.asked = count
+                file.save_record()
 
     def _new_trials(self, n: int) -> list[Trial]:
         rules = [] if self.done else [feed.rule for feed in self._core.unfinished if feed.cap is None]
         # An early forecast is too low, so a rule that does not know its end may be ahead by one request.
         horizon = max((max(rule.wanted(), rule.forecast(), rule.n + n * rule.open_ended) for rule in rules), default=0)
+        horizon = min(horizon, self._request.outputs[0].goal.max_draws or horizon)
+        left = min(horizon, self._request.layout.max_seed or horizon) - len(self._told) - len(self._pending)
+        if min(n, left) > MOST_TRIALS:
+            raise ValueError(
+                f"One call of ask gives at most {MOST_TRIALS:,} trials, and {n:,} were asked for. "
+                f"Ask for fewer, tell their values, and ask again."
+            )
         trials: list[Trial] = []
-        while len(trials) < n and (index := self._next) < min(
-            horizon, self._request.outputs[0].goal.max_draws or horizon
-        ):
+        while len(trials) < n and (index := self._next) < horizon:
             try:
                 if index not in self._told and index not in self._pending:
                     trials.append(Trial(index, self._streams.call_seed(index)))

@@ -114,3 +114,14 @@ def test_budgets_and_checks_hold_as_in_a_run():
         driven(Study(0.05, 0.05, 1, seed=1), lambda seed: model(seed) - 5)
     with pytest.raises(TypeError, match="takes no n_jobs"):
         Study(0.1, 0.05, 1, n_jobs=2)
+
+
+def test_too_many_trials_are_refused_at_once_unless_the_study_needs_fewer(monkeypatch):
+    monkeypatch.setattr("rasampler._api.study.MOST_TRIALS", 500)
+    study = Study(0.1, 0.05, upper=1, seed=1)
+    with pytest.raises(ValueError, match="at most 500 trials"):
+        study.ask(10**12)
+    assert len(study.ask(500)) == 500
+    for limit in ("max_draws", "max_seed"):
+        assert len(Study(0.1, 0.05, upper=1, **{limit: 400}).ask(10**12)) == 400
+    assert len(Study(0.5, 0.1, 0.6).ask(10**12)) == 20
