@@ -17,7 +17,7 @@ from .._audit.reachable import Reachable
 from .._audit.stored_draws import telling
 from .._checkpoint.record import KeptColumn, KeptRecord, Record
 from .._errors import CheckpointError
-from .._estimator.draws import Draws, Floats
+from .._estimator.draws import Draws, Floats, Ints
 from .._estimator.summary import BLOCK
 from .._kept.file import VERSION, KeptFile
 from .._kept.rows import headings_for
@@ -35,6 +35,8 @@ from .request import Request
 from .study import StudyCore
 
 _MOST_CHECKED = 2**20  # of the draws, for the extremes that a resume makes again
+_FEW_BYTES = 2**19  # kept draws that take no more are not what fills the memory
+_SPARE_BYTES = 2**26  # asked for and never written to, so it costs no time
 
 
 class Keeper:
@@ -46,7 +48,7 @@ class Keeper:
         self._own_names = list(dict.fromkeys(self._names))
         self._own_store = Store(len(self._own_names))
         self._cached: list[int] = []
-        self._is_full = self.has_added = False
+        self._is_full = self.has_added = self.is_out_of_memory = False
         # A file with no draws has nothing to lose but its seed.
         self.stored = self.file.record if self.file and len(self.file.store.indices()) else None
         self._used_before = self.stored.used if self.stored else 0
@@ -65,6 +67,11 @@ class Keeper:
             [column.name for column in self.file.record.columns] if self.file and self.file.record else self._own_names
         )
         return [names.index(name) for name in self._names] if names else []
+
+    @property
+    def wants_rows(self) -> bool:
+        """A task needs far less memory if it does not return every draw."""
+        return self.file is not None or not self.is_out_of_memory
 
     def begin(self, record: Record) -> None:
         """Take up the run's seed, and give the run what was learned of the sampler with the stored draws."""
@@ -141,6 +148,8 @@ class Keeper:
         return bool(stored and file and (stored.was_cut_off or file.failed_rows or has_gaps or self._missing()))
 
     def add(self, rows: Rows, record: Record, *, sync: bool = False) -> None:
+        if not self.wants_rows:
+            return
         names = [*self._own_names, *map(repr, rows.extras)]
         kept = None if self.file is None else self.file.record
         if self.file and kept and not self.has_added:
@@ -159,10 +168,21 @@ class Keeper:
         fits = indices < MOST_NUMBERS // len(wanted)
         self._is_full |= not fits.all()
         if (new := fits & ~self.store.has(indices, self.columns)).any():
-            if self.file is None:
-                self.store.put(indices[new], rows.seconds[new], values[new])
-            else:
+            if self.file is not None:
                 self.file.append(indices[new], rows.seconds[new], values[new], sync=sync or rows.seconds.sum() > 0.5)
+            if not self.is_out_of_memory:
+                self._hold(indices[new], rows.seconds[new], values[new])
+
+    def _hold(self, indices: Ints, seconds: Floats, values: Floats) -> None:
+        try:
+            # Or else the draws would take the last of the memory, and the sampler or a rule would fail for want of it.
+            spare = np.empty(_SPARE_BYTES if self.store.values.nbytes > _FEW_BYTES else 0, np.uint8)
+            self.store.put(indices, seconds, values)
+            del spare
+        except MemoryError:
+            self.is_out_of_memory = True
+            if not self.request.is_raced:
+                self._own_store = Store(len(self._own_names))
 
     def discard_all_but(self, indices: np.ndarray) -> None:
         self.store.values[np.setdiff1d(self.store.indices(), indices)] = np.nan
@@ -205,11 +225,16 @@ class Keeper:
         goal = self.request.outputs[feed.output].goal
         start = feed.rule.n - count if goal.estimate_c else 0
         column = self.store.values[start : start + count, self.columns[feed.output]] if self.columns else np.empty(0)
-        if len(column) < count or np.isnan(column).any():
+        try:
+            if len(column) < count or np.isnan(column).any():
+                return None
+            draws = column.copy()
+        except MemoryError:
+            self.is_out_of_memory = True
             return None
         if is_doubted:
-            return column.copy().view(DoubtedDraws)
-        return column.copy() if self._is_size_fixed and count == goal.max_draws else column.copy().view(StoppedDraws)
+            return draws.view(DoubtedDraws)
+        return draws if self._is_size_fixed and count == goal.max_draws else draws.view(StoppedDraws)
 
     def notes(self, *, lacks_draws: bool) -> list[str]:
         notes = list(self.file.notes) if self.file else []
@@ -218,6 +243,13 @@ class Keeper:
             notes.append(f"{note} {self.file.fault.sentence}" if self.file.fault else note)
         if self._is_full:
             notes.append(Note(f"The run stopped keeping draws at {MOST_NUMBERS:,} numbers. <checkpoint> has no limit."))
+        elif lacks_draws and self.is_out_of_memory:
+            remedy = f"{self.file.path} has them." if self.file else Note("To have them on disk, give <keep> a path.")
+            notes.append(
+                "The memory ran out, so the result does not carry its draws. Its estimate and interval use them all. "
+                + remedy
+                + " To have them in the result, give this process more memory."
+            )
         elif lacks_draws:
             notes.append(
                 "Some draws are not kept: they are beyond the range of a float, or only a checkpoint has them."

@@ -6,8 +6,14 @@ import numpy as np
 
 from .._errors import CheckpointError, SamplerError
 from .._estimator.draws import Floats
+from .._notes import Note
 from .._rules.race import Race, Terms
 from .run import Run
+
+_OUT_OF_MEMORY = Note(
+    "The memory ran out, and best_of needs all its draws in memory. Give this process more, or give a larger <atol>. "
+    "With a folder for <keep>, the draws stay on disk, and the same call goes on from them."
+)
 
 
 class Referee:
@@ -34,7 +40,10 @@ class Referee:
             return self._wind_up()
         if any(runs[sampler].study.feeds[0].rule.n < self.race.target() for sampler in self.race.drawing.tolist()):
             return False
-        self.race.advance()
+        try:
+            self.race.advance()
+        except MemoryError:
+            raise SamplerError(_OUT_OF_MEMORY) from None
         self._set_targets()
         return True
 
@@ -80,5 +89,7 @@ class Referee:
         assert keeper is not None
         values = keeper.store.values[start:stop, keeper.columns[0]]
         if len(values) < stop - start or np.isnan(values).any():
+            if keeper.is_out_of_memory:
+                raise SamplerError(_OUT_OF_MEMORY)
             raise SamplerError("A race needs all its draws, but some are beyond the range of a float, or not kept.")
         return values

@@ -93,7 +93,10 @@ class Run:
             self._kept_before_workers = self.keeper.store.indices() if self.keeper else self._kept_before_workers
         begin_raw = force.workers > 0 and self.audit.wants_raw_draws()
         return self.schedule.next_task(
-            force, witness=self.file is not None, begin_raw=begin_raw, keep=self.keeper is not None
+            force,
+            witness=self.file is not None,
+            begin_raw=begin_raw,
+            keep=self.keeper is not None and self.keeper.wants_rows,
         )
 
     def take_back(self, task: Task) -> None:

@@ -52,7 +52,9 @@ class KeptFile:
             if path.exists() and (not path.is_file() or path.stat().st_size):
                 self._read()
         except MemoryError:
-            raise CheckpointError(f"The draws in {path} do not fit in the memory that is free.") from None
+            raise CheckpointError(
+                f"The draws in {path} do not fit in the memory that is free. Give this process more."
+            ) from None
         except OSError as error:
             raise CheckpointError(f"Cannot read the kept draws in {path}: {error.strerror}.") from error
 
@@ -85,7 +87,7 @@ class KeptFile:
             self._saved = copy.deepcopy(encoded)
 
     def append(self, indices: Ints, seconds: Floats, values: Floats, *, sync: bool = False) -> None:
-        """The rows are with the system on return, where a kill cannot lose them."""
+        """The rows are with the system on return, where a kill cannot lose them. The caller puts them in `store`."""
         assert self.record is not None
         if not self._sound_bytes:
             self.write_afresh()
@@ -98,7 +100,6 @@ class KeptFile:
                 os.fsync(file.fileno())
                 self._synced_at = time.monotonic()
             self._sound_bytes = file.tell()
-        self.store.put(indices, seconds, values)
 
     def write_afresh(self) -> None:
         """Write the rows that are in memory. A file that someone has changed is set aside, and not lost."""

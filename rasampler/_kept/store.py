@@ -20,8 +20,8 @@ class Store:
     def put(self, indices: Ints, seconds: Floats, values: Floats) -> None:
         if len(indices) and (lacking := int(indices.max()) + 1 - len(self.values)) > 0:
             more = max(lacking, len(self.values) // 2)
-            self.values = np.concatenate([self.values, np.full((more, self.values.shape[1]), np.nan)])
-            self.seconds = np.concatenate([self.seconds, np.full(more, np.nan, np.float32)])
+            # Both or neither, if the memory runs out.
+            self.values, self.seconds = _longer(self.values, more), _longer(self.seconds, more)
         self.values[indices], self.seconds[indices] = values, seconds
 
     def put_fullest(self, indices: Ints, seconds: Floats, values: Floats) -> None:
@@ -51,3 +51,7 @@ class Store:
 
     def indices(self) -> Ints:
         return np.flatnonzero(~np.isnan(self.values).all(axis=1))
+
+
+def _longer(array: np.ndarray, more: int) -> np.ndarray:
+    return np.concatenate([array, np.full((more, *array.shape[1:]), np.nan, array.dtype)])
