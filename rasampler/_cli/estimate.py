@@ -18,11 +18,12 @@ from .._api.arguments import probability
 from .._api.existing import result_of
 from .._api.for_each import FOR_EACH
 from .._api.goals import assumptions
+from .._api.keys import key_text
 from .._api.questions import questions_of
 from .._notes import message_of
 from .._report.results import Sweep
 from .._rules.methods import METHODS
-from .._sampling.seeds import seed_as_int
+from .._sampling.seeds import seed_as_int, seed_for_key
 from .messages import say_notes
 from .per_output import given_options, options_of
 from .reading import read_draws
@@ -50,13 +51,17 @@ def results(arguments: argparse.Namespace) -> Result | Results | Sweep:
             )
     groups, doubts = _groups(arguments, columns)
     delta /= len(questions) * len(groups) if arguments.joint else 1
-    # One seed for all that is shuffled, so that --seed repeats the whole table.
-    shared, found = seed_as_int(arguments.seed), Sweep({group: Results() for group in groups})
+    table_seed = seed_as_int(arguments.seed)
+    found = Sweep({group: Results() for group in groups})
     for (group, draws), (question, column, method) in itertools.product(groups.items(), asked):
         with _naming(column, columns, group), warnings.catch_warnings():
             warnings.simplefilter("ignore", GuaranteeWarning)  # the result's notes say the same
-            own, seed = {**question.given, "delta": delta}, shared if method.bets else arguments.seed
-            result = result_of(draws[columns.index(column)], own, seed)
+            seed = table_seed if group is None else seed_for_key(table_seed, key_text(group))
+            is_shuffled = method.bets or arguments.seed is not None
+            own = {**question.given, "delta": delta}
+            result = result_of(draws[columns.index(column)], own, seed if is_shuffled else None)
+        if result.seed is not None:
+            result = replace(result, seed=table_seed)  # the one that --seed takes, to repeat the whole table
         found[group][question.key] = (
             replace(result, guaranteed=False, notes=(*doubts, *result.notes)) if doubts else result
         )

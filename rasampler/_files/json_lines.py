@@ -34,17 +34,47 @@ def records(chunk: str, first_line: int) -> Iterator[tuple[int, dict[str, Any]]]
 
 
 def only_key(record: dict[str, Any], line: int) -> str:
-    if len(record) != 1:
-        raise BadLine(line, f"this JSON object has {len(record)} keys. Choose one with --column: {choices([*record])}.")
-    return next(iter(record))
+    if len(keys := _keys(record)) != 1:
+        raise BadLine(line, f"this JSON object has {len(keys)} keys. Choose one with --column: {choices(keys)}.")
+    return keys[0]
 
 
 def cell_under(key: str, record: dict[str, Any], line: int, *, is_label: bool) -> str:
-    value = record.get(key, record.get(plain(key), ...))
+    if (value := _value_under(key, record)) is ...:
+        value = _value_under(plain(key), record)
     if is_label and isinstance(value, str):
         return value
     if isinstance(value, (bytes, bool)):
         return value.decode() if isinstance(value, bytes) else str(int(value))
     if value is ...:
-        raise BadLine(line, f"this JSON object has no key {quoted(key)}. Fill it in, or choose {choices([*record])}.")
+        remedy = f"Fill it in, or choose {choices(_keys(record))}."
+        raise BadLine(line, f"this JSON object has no key {quoted(key)}. {remedy}")
+    if isinstance(value, dict) and value:
+        raise BadLine(line, f"{quoted(key)} holds an object. Choose a key in it: {choices(_keys({key: value}))}.")
+    if is_label:
+        raise BadLine(line, f"there is no label under {quoted(key)}. Write a string or a number.")
     raise BadLine(line, f"there is no number under {quoted(key)}. Write one, unquoted: a missing draw biases the mean.")
+
+
+def _value_under(key: str, record: dict[str, Any]) -> Any:
+    """Return ... if there is none. A dot leads into an object, unless a key has that dot in its own name."""
+    if key in record:
+        return record[key]
+    dot = len(key)
+    while (dot := key.rfind(".", 0, dot)) >= 0:
+        inner = record.get(key[:dot])
+        if isinstance(inner, dict) and (value := _value_under(key[dot + 1 :], inner)) is not ...:
+            return value
+    return ...
+
+
+def _keys(record: dict[str, Any]) -> list[str]:
+    """Return the dotted name of each value, in the order of the line."""
+    keys, waiting = [], list(reversed(record.items()))
+    while waiting:
+        key, value = waiting.pop()
+        if isinstance(value, dict) and value:
+            waiting += [(f"{key}.{name}", inner) for name, inner in reversed(value.items())]
+        else:
+            keys.append(key)
+    return keys

@@ -70,6 +70,7 @@ def _chosen_text(chunk: str, shape: Shape) -> str:
         if (codes[marks[~is_edge] + step] != ord('"')).any():
             return ""
         wanted[marks[is_edge]] = False
+    wanted[quotes[1::2]] = False  # which leaves one of each doubled quote
     return bytes(codes[wanted]).decode()
 
 
