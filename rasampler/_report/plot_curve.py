@@ -12,11 +12,13 @@ import numpy as np
 from .._estimator.draws import Floats
 from .fields import ResultFields, details_of, target_of
 from .magnitudes import fits_a_float
+from .plot_delta import delta_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _LOG_FROM = 50  # the ratio of the largest value to the least
+_HIDDEN_BELOW = 0.005  # the share of a linear axis in which a value looks like 0
 
 
 def is_curve(results: Mapping[Any, ResultFields]) -> bool:
@@ -34,13 +36,13 @@ def plot_curve(results: Mapping[Any, ResultFields], ax: Axes) -> Axes:
     x = np.array(sorted(results), float)
     estimate, low, high = np.array([[each.estimate, *each.interval] for each in members]).T
     is_log = low.min() >= 0 and _spans_decades(np.asarray(np.where(estimate > 0, estimate, high), float))
+    is_log = is_log and not _is_cdf(estimate, low, high)
     bottom, top = _limits(np.concatenate([estimate, low, high]), is_log=is_log)
     ax.set(yscale="log" if is_log else "linear", ylim=(bottom, top))
     # Keys that grow by factors are evenly spread on a log axis.
     if x[0] > 0 and _spans_decades(x) and np.median(x) < math.sqrt(x[0] * x[-1]) / 2 + (x[0] + x[-1]) / 4:
         ax.set_xscale("log")
-    deltas = {each.delta for each in members}
-    label = "interval" + f", delta = {max(deltas):.3g} for each" * (len(deltas) == 1)
+    label = "interval, " + delta_label(members, "\n")  # a wide legend would hide the curve
     ax.fill_between(x, *np.clip([low, high], bottom, top), color="C0", alpha=0.25, linewidth=0, label=label)
     is_zero, is_sound = is_log & (estimate == 0), np.array([each.guaranteed for each in members])
     ax.plot(x, np.where(is_zero, np.nan, estimate), color="C0", marker="o", markersize=4, label="estimate")
@@ -67,6 +69,14 @@ def plot_curve(results: Mapping[Any, ResultFields], ax: Axes) -> Axes:
 def _spans_decades(values: Floats) -> bool:
     positive = values[(values > 0) & np.isfinite(values)]
     return len(positive) > 1 and bool(positive.max() / _LOG_FROM > positive.min())
+
+
+def _is_cdf(estimate: Floats, low: Floats, high: Floats) -> bool:
+    """Tell whether these are chances that rise past a half, and that a linear axis mostly shows."""
+    can_be_rising = (high >= np.maximum.accumulate(low)).all()
+    if not (can_be_rising and (estimate <= 1).all() and estimate[-1] > 0.5):
+        return False
+    return bool(np.median(estimate[estimate > 0]) > _HIDDEN_BELOW)
 
 
 def _limits(values: Floats, *, is_log: bool) -> tuple[float, float]:

@@ -12,6 +12,7 @@ from .._estimator.draws import Floats
 from .axes import axes_or_new, in_units, mean_label, unit_power
 from .fields import ResultFields, details_of, span_of, threshold_of
 from .magnitudes import log_of
+from .plot_delta import delta_label
 from .table import key_label
 from .text import is_approximate, log_text, span_text
 
@@ -55,8 +56,7 @@ def plot_results(results: Mapping[Any, ResultFields], ax: Axes | None) -> Axes:
     ax.locator_params(axis="x", nbins=5)
     ax.set_xlabel(label)
     if members:
-        title = f"delta = {members[0].delta:.3g} for each" if len({each.delta for each in members}) == 1 else None
-        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False, title=title)
+        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False, title=delta_label(members))
     return ax
 
 

@@ -1,6 +1,7 @@
 """What the plots say, beyond one run of a positive mean."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -52,3 +53,34 @@ def test_results_beyond_the_range_of_a_float():
     ax = drawn(Results({power: made(1.0, 0.5, 2.0, exponent=power, log=True) for power in (-9000, 9000)}))
     assert ax.get_xlabel() == "logarithm of the mean"
     assert list(ax.lines[0].get_xdata()) == pytest.approx([-9000 * math.log(2), 9000 * math.log(2)])
+
+
+@pytest.mark.parametrize(
+    ("values", "scale"),
+    [
+        ([0.001, 0.02, 0.16, 0.5, 0.84, 0.98], "linear"),  # a CDF
+        ([1e-5, 1e-3, 0.02, 0.16, 0.5, 0.84], "linear"),  # most of one
+        ([0.24, 0.13, 0.04, 2e-3, 4e-6], "log"),  # error rates
+        ([0.98, 0.5, 0.16, 0.02, 0.001], "log"),  # a tail
+        ([1e-7, 1e-5, 1e-3, 0.1, 0.9], "log"),  # error rates that rise, most of which a linear axis would hide
+        ([0.01, 1, 20, 60, 100], "log"),
+    ],
+)
+def test_the_scale_of_a_curve(values, scale):
+    assert drawn(Results({key: made(x, 0.99 * x, 1.01 * x) for key, x in enumerate(values)})).get_yscale() == scale
+
+
+def texts(ax):
+    return " ".join([ax.get_legend().get_title().get_text(), *legend(ax)]).replace("\n", " ")
+
+
+@pytest.mark.parametrize("keys", [range(4), "abcd"])
+def test_several_intervals_show_the_delta_at_which_all_hold(keys):
+    def label(deltas, unproven=()):
+        each = (replace(made(1.0, 0.9, 1.1, proven=n not in unproven), delta=delta) for n, delta in enumerate(deltas))
+        return texts(drawn(Results(zip(keys, each, strict=False))))
+
+    assert "delta = 0.0125 for each, 0.05 for all 4 at once" in label([0.0125] * 4)
+    assert "delta = up to 0.02 for each, 0.03 for both at once" in label([0.01, 0.02])
+    assert "0.03 for all 3 guaranteed ones at once" in label([0.01] * 4, unproven=[1])
+    assert "at once" not in label([0.3] * 4) + label([0.1])
