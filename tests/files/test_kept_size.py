@@ -108,3 +108,10 @@ def test_a_file_of_version_1_is_read_whole_and_is_not_taken_at_its_word(tmp_path
     path = shutil.copytree(DATA / "kept-1", tmp_path / "copy") / "runs.csv"
     result, notes = estimate(path, "--column==A1")
     assert (result["n_draws"], result["guaranteed"], result["seed"]) == (40, True, None) and "earlier release" in notes
+
+
+def test_the_released_sample_of_version_2_is_of_fixed_size_and_resumes(tmp_path):
+    """Never rewrite it."""
+    path = shutil.copytree(DATA / "kept-2", tmp_path / "copy") / "runs.csv"
+    assert files_are_fixed(path)
+    assert run(path, n_draws=50, checkpoint_key="model").interval == run(None, n_draws=50).interval
