@@ -22,6 +22,7 @@ from .._report.results import Results
 from .._rules.base import Findings, Goal, SideStreams
 from .._rules.bernoulli import verdict_on_counts
 from .._rules.methods import METHODS, rule_for
+from .._rules.sizes import SIZES
 from .._sampling.layout import Layout
 from .._sampling.seeds import seed_as_int, side_stream
 from .._sampling.values import checked_values
@@ -34,6 +35,10 @@ from .requests import naming, output_names, shared_delta
 
 _KEPT_COLUMNS = set(OWN_COLUMNS) - {"seed"}  # which every kept file has
 _DOUBTED = "The run that made these draws found fault with its sampler, so the result is not guaranteed. See its notes."
+_NOT_FIXED = (
+    "The method that was asked for needs a number of draws that was fixed in advance, and their run may have stopped "
+    "because of what it had seen. So the sequential method was used."
+)
 _REORDERED = "These draws of a run have been sorted, so the result is not guaranteed. Give them in the run's order."
 
 
@@ -157,6 +162,9 @@ def result_of(values: Any, given: Mapping[str, Any], seed: Any, source: str | No
     began, threshold, given = time.perf_counter(), given.get("threshold"), {**given, "threshold": None}
     values, table_notes = _kept_column(values) if _is_kept_table(values) else (values, ())
     if is_stopped := isinstance(values, StoppedDraws):
+        if given.get("method") in SIZES:
+            table_notes = (*table_notes, _NOT_FIXED)
+            given["method"] = "sequential"
         goal, support = goal_and_support(
             given | {"max_draws": max(np.size(values), 1)}, timed=False, layout=Layout(True)
         )

@@ -40,7 +40,7 @@ class CarriedState(Check):
             self._origin = subject.held_state.origin(self._at_start)
             if self._origin in subject.evidence.origins:
                 raise CheckpointError(
-                    f"The checkpoint {subject.checkpoint} holds draws from {carried.description}, which has begun "
+                    f"{subject.stored_in.opening} holds draws from {carried.description}, which has begun "
                     f"again from the same state and would repeat them. Start it from another state, or draw from "
                     f"f(rng)."
                 )

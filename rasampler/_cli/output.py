@@ -74,7 +74,6 @@ def save_plot(answer: Answer, path: str, by: str, columns: list[str]) -> None:
     from matplotlib.figure import Figure
 
     from .._report.plot_curve import is_curve
-    from .._report.plot_delta import delta_label
     from .._report.plot_results import height_for
 
     if isinstance(answer, dict) and all(isinstance(key, str) for key in answer):
@@ -85,7 +84,6 @@ def save_plot(answer: Answer, path: str, by: str, columns: list[str]) -> None:
     if isinstance(answer, Sweep):
         figure.set_figheight(3.2 * (count := len(next(iter(answer.values())))))
         answer.plot(figure.subplots(count))
-        figure.supxlabel(f"All panels: {delta_label(list(answer._flat().values()))}", fontsize="medium")
     elif isinstance(answer, Result) and answer.draws is not None:
         figure.set_figheight(7)
         answer.plot(figure.add_subplot(2, 1, 1))

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from . import table
 from .axes import axes_or_new, panels
+from .plot_delta import delta_label
 from .result import Result
 
 if TYPE_CHECKING:
@@ -70,6 +71,8 @@ class Sweep(dict[Any, Results]):
         for output, axes in zip(outputs, drawn_on := panels(ax, len(outputs)), strict=True):
             Results({key: results[output] for key, results in self.items() if output in results}).plot(axes)
             axes.set_title(table.key_label(output), loc="left", parse_math=False)
+        if len(drawn_on) > 1 and (figure := drawn_on[0].figure) is not None:
+            figure.supxlabel(f"All panels: {delta_label(list(self._flat().values()))}", fontsize="medium")
         return drawn_on
 
     def _flat(self) -> Results:

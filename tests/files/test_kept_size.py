@@ -115,3 +115,10 @@ def test_the_released_sample_of_version_2_is_of_fixed_size_and_resumes(tmp_path)
     path = shutil.copytree(DATA / "kept-2", tmp_path / "copy") / "runs.csv"
     assert files_are_fixed(path)
     assert run(path, n_draws=50, checkpoint_key="model").interval == run(None, n_draws=50).interval
+
+
+def test_a_method_for_a_fixed_size_gives_way_on_draws_that_have_none():
+    stopped = approximate(lambda rng: rng.exponential(), 0.2, 0.05, 1.0, keep=True, seed=1, n_jobs=1).draws
+    result = from_draws(stopped, 0.05, 1.0, method="psi")
+    assert result.method == "sequential" and "fixed in advance" in result.notes[-1]
+    assert result.interval == from_draws(stopped, 0.05, 1.0).interval
