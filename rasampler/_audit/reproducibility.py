@@ -24,7 +24,8 @@ _SHARED_GLOBALS = (
 _REPLACED = (
     "Draws that a stop, a timeout or a dead worker cut off were replaced by new ones, since the seed does not "
     "reproduce this sampler. That favours quick draws, so the result is not guaranteed, unless a draw's value is "
-    "unrelated to its time. Take all randomness from f(rng), f(seed) or a command's {seed}."
+    "unrelated to its time. Take all randomness from f(rng), f(seed) or a command's {seed}. If calls timed out, "
+    "here or in the sampler's own client, allow them more time."
 )
 
 

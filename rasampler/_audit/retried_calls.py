@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import math
+
+from .._estimator.draws import Scaled
 from .._notes import Note
+from .._report.digits import number_text
 from .._rules.base import Verdict
 from .._sampling.task import Outcome
 from .calls import Call, Seen
@@ -14,8 +18,9 @@ from .repeatability import repeats_itself
 _ENOUGH_SEEN = 64  # draws, to tell a rare value from a common one
 _MOST_TRIALS = 3
 _NOT_SHOWN = Note(
-    "Calls were cut off at <draw_timeout>, and the run could not show that the seed decides the draws. If it does "
-    "not, quick draws were favoured, so the result is not guaranteed. If you know that it does, pass <audit=False>."
+    "Calls timed out, at <draw_timeout> or in the sampler's own client, and the run could not show that the seed "
+    "decides the draws. If it does not, quick draws were favoured, so the result is not guaranteed. Allow the calls "
+    "more time. If you know that the seed decides the draws, pass <audit=False>."
 )
 
 
@@ -27,7 +32,8 @@ class RetriedCalls(Check):
         self._seen = Seen(len(subject.outputs))
         self._candidates = Candidates(subject.source.layout, self._seen)
         self._draws = self._trials = 0
-        self._is_settled = not (subject.may_repeat and (subject.source.retry.seconds or self._is_in_doubt()))
+        may_time_out = subject.source.retry.seconds or subject.source.retry.retries
+        self._is_settled = not (subject.may_repeat and (may_time_out or self._is_in_doubt()))
 
     def watch(self, outcome: Outcome, *, by_worker: bool) -> None:
         evidence = self.subject.evidence
@@ -51,18 +57,38 @@ class RetriedCalls(Check):
 
     def findings(self, output: int, verdict: Verdict) -> list[Note]:
         subject, evidence = self.subject, self.subject.evidence
-        found = [Note(_NOT_SHOWN, is_doubt=True)] * (subject.may_repeat and self._is_in_doubt())
+        found = [Note(_NOT_SHOWN, is_doubt=True)] if subject.may_repeat and self._is_in_doubt() else []
         if not evidence.retried:
             return found
-        is_own = evidence.unrepeatable or not (evidence.seeded or is_plainly_constant(subject))
         count = "1 call failed and was" if evidence.retried == 1 else f"{evidence.retried:,} calls failed and were"
-        word = "retries is your word that errors are unrelated to values"
-        if is_own:
-            return [Note(f"{count} made again. The seed does not decide the draws, so {word}.", "retried")]
-        if self._is_settled and self._trials:
-            return [Note(f"{count} made again with the same random numbers.", "retried")]
-        text = f"{count} made again with the same random numbers. If those do not decide the draws, {word}."
+        assumption = "the result assumes that errors are unrelated to values."
+        if shift := self._largest_shift(output):
+            assumption += f" If they are related, the lost draws could move the mean by up to {shift}."
+        if evidence.unrepeatable or not (evidence.seeded or is_plainly_constant(subject)):
+            text = (
+                f"{count} made again. The seed does not decide the draws, so new ones replaced them, and {assumption}"
+            )
+        elif self._is_settled and self._trials:
+            text = f"{count} made again with the same random numbers."
+        else:
+            text = f"{count} made again with the same random numbers. If those do not decide the draws, {assumption}"
         return [*found, Note(text, "retried")]
+
+    def _largest_shift(self, output: int) -> str | None:
+        """Bound how far the average is from that of each draw's first call, if the target is a mean with a range."""
+        source = self.subject.source
+        support = source.supports[output]
+        lower, upper = (Scaled(0.0), Scaled(1.0)) if support.binary else (support.lower, support.upper)
+        n = self.subject.rules[output].n
+        if support.allows_infinite or lower is None or upper is None or not n:
+            return None
+        draws_in_call = source.layout.size_at(n - 1) if source.layout.vectorized else 1
+        share = min(self.subject.evidence.retried * draws_in_call / n, 1.0)
+        exponent = max((bound.exponent for bound in (lower, upper) if bound.value), default=0)
+        shift = Scaled(share * (upper.in_units(exponent) - lower.in_units(exponent)), exponent)
+        if not 0 < shift.value < math.inf:
+            return None
+        return number_text(float(shift), shift.log(), 1, "ROUND_CEILING")
 
     def _is_in_doubt(self) -> bool:
         evidence = self.subject.evidence

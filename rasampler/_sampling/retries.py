@@ -7,6 +7,7 @@ import faulthandler
 import functools
 import os
 import random
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
@@ -17,6 +18,7 @@ import numpy as np
 from .._notes import Note
 from . import timeouts
 from .call_context import TICK, check_wanted
+from .client_timeouts import is_timeout
 from .forms import Form
 from .global_state import GlobalState
 from .task import RetryPolicy, Task
@@ -38,14 +40,16 @@ class Retrier:
         policy, failures = self._policy, self._killed.pop(self._position(), 0)
         self.timed_out += failures
         before = GlobalState.now() if self._own_globals and policy.retries else None
+        already_handled = sys.exc_info()[1]
         while failures <= policy.retries:
             try:
                 value = self._in_time(form, functools.partial(form.call, **values), failures)
             except timeouts.TimedOut:
                 self.timed_out += 1
-            except Exception:
+            except Exception as error:
                 if failures == policy.retries:
                     raise
+                self.timed_out += is_timeout(error, already_handled)
             else:
                 self.retried += failures
                 return value
@@ -55,9 +59,8 @@ class Retrier:
                 if before is not None:
                     before.restore()
         remedy = "Allow more time, or give <retries> if it hangs only at times."
-        remedy += (
-            " A coroutine that blocks, and does not await, uses up the time of the others too." * form.is_coroutine
-        )
+        if form.is_coroutine:
+            remedy += " A coroutine that blocks, and does not await, uses up the time of the others too."
         raise TimeoutError(Note(f"It took more than <draw_timeout={policy.seconds:g}> seconds. {remedy}"))
 
     def _in_time(self, form: Form, call: Callable[[], Any], failures: int) -> Any:

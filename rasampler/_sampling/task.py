@@ -134,7 +134,7 @@ class Outcome:
     interrupted: bool = False
     redrawn: bool = False  # a worker was lost, and these draws may have been under way on it
     retried: int = 0  # calls that failed and were made again
-    timed_out: int = 0  # calls that were cut off
+    timed_out: int = 0  # calls that were cut off, by the run or by the sampler's own client
     process: Process | None = None
     width: int | None = None  # the length of a draw whose outputs went by position
     used_rng: bool = False
