@@ -17,6 +17,7 @@ __all__ = [
     "Study",
     "Trial",
     "approximate",
+    "approximate_async",
     "approximate_many",
     "approximate_product",
     "approximate_sum",
@@ -31,6 +32,7 @@ __all__ = [
 if TYPE_CHECKING:
     from . import dnf as dnf
     from ._api.approximate import approximate, approximate_many
+    from ._api.approximate_async import approximate_async
     from ._api.best_of import best_of
     from ._api.compound import approximate_product, approximate_sum
     from ._api.existing import from_counts, from_draws
@@ -48,6 +50,7 @@ else:
         **dict.fromkeys(("psi_estimate", "required_draws"), "._api.offline"),
         **dict.fromkeys(("from_counts", "from_draws"), "._api.existing"),
         **dict.fromkeys(("Study", "Trial"), "._api.study"),
+        "approximate_async": "._api.approximate_async",
         "best_of": "._api.best_of",
         "replay": "._api.replay",
         "Result": "._report.result",

@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import math
 import time
 from collections.abc import Iterator
 
 from .._audit.check import Objection, Repeat
 from .._notes import Note
+from .._sampling.call_context import Cancelled
+from .._sampling.compound import forms_in
 from .._sampling.drawing import run_task
 from .._sampling.global_state import other_threads_may_draw
 from .._sampling.task import Outcome, Task
+from .._sampling.timeouts import abandoned_if
 from .._workers.choice import choose
 from .._workers.dispatcher import CannotSend, Dispatcher, Job
 from .._workers.thread_limits import limited_here
+from .blocked_loop import BlockedLoop, running_loop
 from .request import Settings
 from .run import Run
 from .schedule import Workforce
@@ -36,6 +41,7 @@ class Placement:
         self.runs = {run.sampler: run for run in runs}
         self.dispatcher: Dispatcher | None = None
         self._waiting_since: float | None = None  # for the workers to fall idle
+        self._blocked_loop = None if (loop := running_loop()) is None else BlockedLoop(loop, runs)
 
     def step(self, active: list[Run], *, in_turn: bool) -> None:
         """Hand out tasks, make one here, and take in what has finished. `in_turn` gives each run its share."""
@@ -55,6 +61,8 @@ class Placement:
         wait = 0.0 if drew_here else min(_TICK, max(self.deadline - time.monotonic(), 0.0))
         if self.dispatcher is not None:
             self._collect(self.dispatcher, wait)
+        if self._blocked_loop is not None:
+            self._blocked_loop.warn_if_stalled()
 
     def release(self, run: Run) -> None:
         if self.dispatcher is not None:
@@ -63,6 +71,8 @@ class Placement:
     def close(self, *, finished: bool) -> None:
         if self.dispatcher is not None:
             self.dispatcher.close(finished=finished)
+        if self._blocked_loop is not None and not finished:
+            self._blocked_loop.note_early_end()
 
     def _workers_pay(self, active: list[Run]) -> bool:
         choice = self.choice
@@ -125,18 +135,37 @@ class Placement:
         if (task := repeat.task if repeat else run.next_task(Workforce()) if only_here else None) is None:
             return False
         with contextlib.nullcontext() if repeat is None else self._conditions_for(run, repeat):
-            outcome = run_task(
-                run.sampler.source,
-                task,
-                run.sampler.held_state,
-                own_globals=not other_threads_may_draw(),
-                halted=(lambda: time.monotonic() >= self.deadline) if self.deadline < math.inf else None,
-                interruptible=self.signals.interruptible,
-            )
+            outcome = self._run_here(run, task)
         # A sampler that caught the interrupt may have returned a draw that it had not finished.
         if outcome.interrupted or not self.signals.fired:
             self._accept(run, task, outcome, by_worker=False)
         return True
+
+    def _run_here(self, run: Run, task: Task) -> Outcome:
+        form, is_awaited = run.request.form, self.signals.async_caller is not None
+        may_wait_on_blocked_loop = self._blocked_loop is not None and any(f.is_coroutine for f in forms_in(form))
+        draw = functools.partial(
+            run_task,
+            run.sampler.source,
+            task,
+            run.sampler.held_state,
+            own_globals=not other_threads_may_draw(),
+            halted=self._is_halted if self.deadline < math.inf or is_awaited or may_wait_on_blocked_loop else None,
+            interruptible=self.signals.interruptible,
+        )
+        if not is_awaited or form.is_program or form.is_coroutine:
+            return draw()
+        # A plain function does not look whether it is still wanted, and a cancellation must not wait for it.
+        try:
+            outcome: Outcome = abandoned_if(self.signals.is_cancelled, draw)
+        except Cancelled:
+            return Outcome(task.start, task.start, interrupted=True)
+        return outcome
+
+    def _is_halted(self) -> bool:
+        if self._blocked_loop is not None:  # while a call waits here, nothing else of the run gets a turn
+            self._blocked_loop.warn_if_stalled()
+        return time.monotonic() >= self.deadline or self.signals.is_cancelled()
 
     def _is_quiet(self, call_seconds: float, others: list[Run] | None = None) -> bool:
         """`others` are runs that may go on using the workers, and are waited for."""
@@ -164,6 +193,12 @@ class Placement:
             yield
 
     def _accept(self, run: Run, task: Task, outcome: Outcome, *, by_worker: bool) -> None:
+        if self.signals.is_cancelled():
+            # A loop that shuts down cancels the sampler's calls too, which is no failure of theirs.
+            outcome.interrupted = True
+            outcome.failure = None
+        if self._blocked_loop is not None:
+            self._blocked_loop.watch(run, outcome)
         if task.repeat is not None and (outcome.interrupted or time.monotonic() >= self.deadline):
             run.take_back(task)
         elif objection := run.accept(task, outcome, by_worker=by_worker):

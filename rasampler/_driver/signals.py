@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from types import FrameType, TracebackType
 from typing import Any
 
-from .._sampling.call_context import Cancelled
+from .._sampling.call_context import Cancelled, current_async_caller
 
 _STOPS = (signal.SIGINT, signal.SIGTERM)
 # Timers belong to the sampler or to a profiler, and must go off when they are due.
@@ -24,6 +24,7 @@ class Signals:
     so that the run keeps its draws, and has its way on exit.
 
     `save` is called at SIGTERM, whether or not the run goes on, since a kill often follows.
+    Under `approximate_async` no signal reaches the run's thread, and a cancellation stands for Ctrl-C.
     """
 
     def __init__(self, save: Callable[[], None] | None) -> None:
@@ -35,6 +36,7 @@ class Signals:
         self._terminating = False
         self._raised: BaseException | None = None
         self.fired = False
+        self.async_caller = current_async_caller()
 
     def __enter__(self) -> Signals:
         if threading.current_thread() is threading.main_thread():
@@ -89,8 +91,11 @@ class Signals:
         if self._pending:
             with self.interruptible():
                 pass
-        if self.fired:
+        if self.fired or self.is_cancelled():
             raise KeyboardInterrupt
+
+    def is_cancelled(self) -> bool:
+        return self.async_caller is not None and self.async_caller.has_left()
 
     def _cancel(self, number: int, frame: FrameType | None) -> None:
         if self._open:

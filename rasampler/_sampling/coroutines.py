@@ -1,30 +1,33 @@
-"""One event loop for all of a process's coroutine samplers.
-
-It has a thread of its own, so a notebook's loop is no obstacle. It outlives a run, since a client or a semaphore that a
-sampler holds is tied to the first loop that used it.
-"""
+"""Runs a sampler's coroutine on the event loop that awaits `approximate_async`, or else on this process's own."""
 
 from __future__ import annotations
 
 import asyncio
+import functools
 import os
 import threading
 from collections.abc import Callable, Coroutine
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
-from .call_context import TICK, check_wanted
+from .call_context import async_caller, current_async_caller, wait_for
+from .errstate import current_errstate, errstate_of, with_current_errstate
 
+_Call = Coroutine[Any, Any, Any]
+_Ending = tuple[Any, BaseException | None]  # a value or an error
+_EXIT_GRACE = 1.0  # seconds for an exit in a sub-task to reach a call that awaits it
 _lock = threading.Lock()
-_loops: dict[int, asyncio.AbstractEventLoop] = {}  # by process, since a forked worker inherits this
+_own_loops: dict[int, _OwnLoop] = {}  # by process, since a forked worker inherits this
 
 
-def awaited(coroutine: Coroutine[Any, Any, Any]) -> Any:
+def awaited(coroutine: _Call) -> Any:
     """Wait for its value. If the draw is given up, the coroutine is cancelled and not waited for."""
-    future = asyncio.run_coroutine_threadsafe(_value_or_error(coroutine), _loop())
+    if (caller := current_async_caller()) is None:
+        future = _own_loop().start(coroutine)
+    else:
+        future = asyncio.run_coroutine_threadsafe(_value_or_error(coroutine), caller.loop)
     try:
-        while not wait([future], TICK).done:
-            check_wanted()
+        wait_for(future)
     except BaseException:
         future.cancel()
         raise
@@ -34,20 +37,72 @@ def awaited(coroutine: Coroutine[Any, Any, Any]) -> Any:
     return value
 
 
-async def _value_or_error(coroutine: Coroutine[Any, Any, Any]) -> tuple[Any, BaseException | None]:
+async def _value_or_error(coroutine: _Call) -> _Ending:
+    """Left to asyncio, an exit would end the loop, and a TimeoutError would be copied without its traceback."""
+    async_caller.set(None)  # a run that the sampler itself starts is not the one that the caller awaits
     try:
         return await coroutine, None
-    except (SystemExit, KeyboardInterrupt) as error:  # these would end the loop
+    except (Exception, SystemExit, KeyboardInterrupt) as error:
         return None, error
 
 
-def _loop() -> asyncio.AbstractEventLoop:
+def _own_loop() -> _OwnLoop:
     with _lock:
-        if os.getpid() not in _loops:
-            loop = _loops[os.getpid()] = asyncio.new_event_loop()
-            loop.set_default_executor(_DaemonThreads())
-            threading.Thread(target=loop.run_forever, name="rasampler event loop", daemon=True).start()
-        return _loops[os.getpid()]
+        if os.getpid() not in _own_loops:
+            _own_loops[os.getpid()] = _OwnLoop()
+        return _own_loops[os.getpid()]
+
+
+class _OwnLoop:
+    """It has a thread of its own, so a notebook's loop is no obstacle. It outlives a run, since a client or a
+    semaphore that a sampler holds is tied to the first loop that used it.
+    """
+
+    def __init__(self) -> None:
+        self._loop = asyncio.new_event_loop()
+        self._loop.set_default_executor(_DaemonThreads())
+        self._calls: dict[asyncio.Task[Any], BaseException | None] = {}  # each with the exit that is to end it
+        self._unclaimed_exits: set[int] = set()  # by id
+        self._errstate: dict[str, Any] | None = None
+        threading.Thread(target=self._serve, name="rasampler event loop", daemon=True).start()
+
+    def start(self, coroutine: _Call) -> Future[_Ending]:
+        return asyncio.run_coroutine_threadsafe(self._call(coroutine, current_errstate()), self._loop)
+
+    async def _call(self, coroutine: _Call, errstate: dict[str, Any]) -> _Ending:
+        if errstate != self._errstate:
+            # It is never undone. Before NumPy 2 the thread has one for all its calls and their sub-tasks.
+            self._errstate = errstate
+            errstate_of(errstate).__enter__()
+        task = asyncio.current_task()
+        assert task is not None
+        self._calls[task] = None
+        try:
+            value, error = await _value_or_error(coroutine)
+        except asyncio.CancelledError:
+            if self._calls[task] is None:
+                raise
+            return None, self._calls[task]
+        finally:
+            del self._calls[task]
+        self._unclaimed_exits.discard(id(error))
+        return value, error
+
+    def _serve(self) -> None:
+        while not self._loop.is_closed():
+            try:
+                self._loop.run_forever()
+            except (SystemExit, KeyboardInterrupt) as error:  # asyncio lets these out of any task or callback
+                self._unclaimed_exits.add(id(error))
+                self._loop.call_later(_EXIT_GRACE, self._end_if_unclaimed, error, list(self._calls))
+
+    def _end_if_unclaimed(self, error: BaseException, calls: list[asyncio.Task[Any]]) -> None:
+        """The exit was in a background task, for whose work these calls might wait for ever."""
+        if id(error) in self._unclaimed_exits:
+            self._unclaimed_exits.remove(id(error))
+            for task in self._calls.keys() & calls:
+                self._calls[task] = error
+                task.cancel()
 
 
 class _DaemonThreads(ThreadPoolExecutor):
@@ -56,10 +111,11 @@ class _DaemonThreads(ThreadPoolExecutor):
     def submit(self, function: Callable[..., Any], /, *args: Any, **keywords: Any) -> Future[Any]:
         future: Future[Any] = Future()
         future.set_running_or_notify_cancel()
+        call = with_current_errstate(functools.partial(function, *args, **keywords))
 
         def run() -> None:
             try:
-                future.set_result(function(*args, **keywords))
+                future.set_result(call())
             except BaseException as error:
                 future.set_exception(error)
 

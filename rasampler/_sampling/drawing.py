@@ -5,6 +5,7 @@ from __future__ import annotations
 import array
 import contextlib
 import functools
+import math
 import time
 from collections.abc import Callable
 from types import CoroutineType
@@ -15,7 +16,7 @@ import numpy as np
 from .._estimator.draws import Draws
 from .._estimator.summary import BLOCK
 from .._notes import message_of
-from .call_context import Cancelled, is_cancelled
+from .call_context import Cancelled, call_deadline, is_cancelled
 from .collector import Collector
 from .compound import Compound
 from .coroutines import awaited
@@ -287,7 +288,12 @@ def run_task(
     began, held_before = time.perf_counter(), held_state.snapshot()
     drawing, outcome = _Drawing(source, task, own_globals, halted), Outcome(task.start, process=Process.current())
     globals_before = GlobalState.now() if own_globals else None
-    tokens = is_cancelled.set(halted or (lambda: False)), current_retrier.set(drawing.retrier)
+    # A sampler may start a run of its own, which inherits these.
+    tokens = (
+        is_cancelled.set(halted or (lambda: False)),
+        current_retrier.set(drawing.retrier),
+        call_deadline.set(math.inf),
+    )
     try:
         with interruptible():
             drawing.run()
@@ -300,6 +306,7 @@ def run_task(
     finally:
         is_cancelled.reset(tokens[0])
         current_retrier.reset(tokens[1])
+        call_deadline.reset(tokens[2])
         if globals_before is not None:
             globals_before.restore()
     if all(collector.is_aligned() for collector in drawing.collectors):

@@ -18,13 +18,15 @@ from typing import Any
 
 import numpy as np
 
+from .call_context import current_async_caller
+
 # Packages whose own threads never draw on a user's behalf.
 _MACHINERY = sys.stdlib_module_names | {
     *("IPython", "ipykernel", "jupyter_client", "tornado", "zmq", "traitlets", "debugpy", "pydevd"),
     *("_pydevd_bundle", "_pydev_bundle", "joblib", "dask", "distributed", "tqdm", "execnet", "pytest_timeout"),
     "decorator",
 }
-_IDLE_MODULES = ("rasampler._workers.", "rasampler._sampling.timeouts")
+_IDLE_MODULES = ("rasampler._workers.", "rasampler._sampling.timeouts", "rasampler._sampling.coroutines")
 _MT19937_BYTES = 625 * 4  # its words, and its place among them
 abandoned_threads: weakref.WeakSet[threading.Thread] = weakref.WeakSet()  # they end before they run any more code
 
@@ -62,6 +64,8 @@ def _words_of(bits: np.random.MT19937) -> ctypes.Array[ctypes.c_char]:
 
 def other_threads_may_draw() -> bool:
     """Tell whether another thread is running code that could use the global generators."""
+    if current_async_caller() is not None:  # its loop runs other tasks, even if it is idle just now
+        return True
     harmless = {threading.get_ident(), *(thread.ident for thread in abandoned_threads.copy() if thread.is_alive())}
     for ident, top in sys._current_frames().items():
         frame: FrameType | None = None if ident in harmless else top

@@ -8,7 +8,6 @@ import functools
 import os
 import random
 import sys
-import time
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from typing import Any
@@ -17,7 +16,7 @@ import numpy as np
 
 from .._notes import Note
 from . import timeouts
-from .call_context import TICK, check_wanted
+from .call_context import sleep
 from .client_timeouts import is_timeout
 from .forms import Form
 from .global_state import GlobalState
@@ -105,8 +104,4 @@ def killed_call(path: str) -> dict[int, int]:
 
 def _pause(failures: int) -> None:
     # The jitter keeps many workers from coming back to a busy server all at once.
-    seconds = _FIRST_WAIT * 2 ** min(failures - 1, _MOST_DOUBLINGS) * random.SystemRandom().uniform(1, 1.25)
-    until = time.monotonic() + seconds
-    while (left := until - time.monotonic()) > 0:
-        check_wanted()
-        time.sleep(min(left, TICK))
+    sleep(_FIRST_WAIT * 2 ** min(failures - 1, _MOST_DOUBLINGS) * random.SystemRandom().uniform(1, 1.25))

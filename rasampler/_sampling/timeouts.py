@@ -6,16 +6,18 @@ import contextlib
 import contextvars
 import ctypes
 import functools
+import math
 import queue
 import signal
 import threading
 import time
 import weakref
 from collections.abc import Callable
-from concurrent.futures import Future, wait
+from concurrent.futures import Future
 from typing import Any
 
-from .call_context import TICK, Cancelled, check_wanted, is_cancelled
+from .call_context import TICK, Cancelled, call_deadline, is_cancelled, wait_for
+from .errstate import with_current_errstate
 from .global_state import abandoned_threads
 
 _local = threading.local()
@@ -27,16 +29,16 @@ class TimedOut(BaseException):
 
 def by_cancelling(call: Callable[[], Any], seconds: float) -> Any:
     """For a program or a coroutine, whose caller keeps asking whether it is still wanted."""
-    deadline, is_halted = time.monotonic() + seconds, is_cancelled.get()
-    token = is_cancelled.set(lambda: is_halted() or time.monotonic() > deadline)
+    deadline = time.monotonic() + seconds
+    token = call_deadline.set(deadline)
     try:
         return call()
     except Cancelled:
-        if is_halted() or time.monotonic() <= deadline:
+        if is_cancelled.get()() or time.monotonic() < deadline:
             raise
         raise TimedOut from None
     finally:
-        is_cancelled.reset(token)
+        call_deadline.reset(token)
 
 
 def can_use_alarm() -> bool:
@@ -70,18 +72,26 @@ def by_thread(call: Callable[[], Any], seconds: float) -> Any:
     helper = getattr(_local, "helper", None)
     if helper is None or not helper.thread.is_alive():
         helper = _local.helper = _Helper()
-    deadline, future = time.monotonic() + seconds, Future[Any]()
-    helper.calls.put((functools.partial(contextvars.copy_context().run, call), future))
+    future = Future[Any]()
+    helper.calls.put((functools.partial(contextvars.copy_context().run, with_current_errstate(call)), future))
     try:
-        while not wait([future], max(min(TICK, deadline - time.monotonic()), 0)).done:
-            check_wanted()
-            if time.monotonic() >= deadline:
-                raise TimedOut
+        wait_for(future, seconds)
+        if not future.done():
+            raise TimedOut
     except BaseException:
         _local.helper = None
         helper.abandon()
         raise
     return future.result()
+
+
+def abandoned_if(is_unwanted: Callable[[], bool], call: Callable[[], Any]) -> Any:
+    """Make a call that no signal can interrupt. Raises Cancelled if it is still under way once it is unwanted."""
+    token = is_cancelled.set(is_unwanted)
+    try:
+        return by_thread(call, math.inf)
+    finally:
+        is_cancelled.reset(token)
 
 
 def dismiss() -> None:

@@ -19,6 +19,7 @@ from typing import Any
 
 import numpy as np
 
+from .._sampling.errstate import errstate_of
 from .joblib_private import cloudpickle
 from .messages import SentRecord, SentWarning
 
@@ -120,13 +121,6 @@ class WorkerSettings:
             filters[:] = [entry for entry in filters if getattr(entry[2], "owner", None) is not self]
         if not _recordings:
             _undo.close()
-
-
-def errstate_of(wanted: dict[str, Any]) -> contextlib.AbstractContextManager[Any]:
-    """Before NumPy 2, a thread that sets the defaults it already has switches off other threads' errstate."""
-    current = {**np.geterr(), "call": np.geterrcall()}
-    changes = {name: mode for name, mode in wanted.items() if mode != current[name]}
-    return np.errstate(**changes) if changes else contextlib.nullcontext()
 
 
 @dataclass

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import threading
 import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
@@ -21,6 +22,7 @@ from .multiprocessing_pool import MultiprocessingPool
 from .pool import Pool
 
 _COROUTINES_AT_ONCE = 8
+_filters_lock = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -63,18 +65,25 @@ def choose(
     # Dask would wait here for a first worker, with no regard for a deadline, and its count changes anyway.
     if count != 1 and not _is_a(backend, "DaskDistributedBackend"):
         count = _effective_n_jobs(backend, count, quietly=automatic)
-    open_pool = functools.partial(_pool_for_backend, backend, count)
+    only_awaits = all(each.is_coroutine for form in forms for each in forms_in(form))
+    open_pool = functools.partial(_pool_for_backend, backend, count, only_awaits=only_awaits)
     return Choice(count, automatic, count != 1, getattr(backend, "uses_threads", False), open_pool)
 
 
 def _effective_n_jobs(backend: Any, n_jobs: int, *, quietly: bool) -> int:
-    with warnings.catch_warnings():
-        if quietly:
-            warnings.simplefilter("ignore")
+    if not quietly:
+        return int(backend.effective_n_jobs(n_jobs))
+    # All threads share the filters, so this one must neither hide another run's warnings nor be put back by that run.
+    with _filters_lock, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message="(?s).*setting n_jobs=1")
         return int(backend.effective_n_jobs(n_jobs))
 
 
-def _pool_for_backend(backend: Any, n_jobs: int) -> Pool:
+def _pool_for_backend(backend: Any, n_jobs: int, *, only_awaits: bool) -> Pool:
+    if only_awaits and type(backend).__name__ == "ThreadingBackend":
+        from .coroutine_pool import CoroutinePool
+
+        return CoroutinePool(n_jobs)
     if _is_a(backend, "DaskDistributedBackend"):
         from .dask_pool import DaskPool
 

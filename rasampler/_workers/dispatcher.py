@@ -117,6 +117,7 @@ class Dispatcher:
         self._waiting = [tries for tries in self._waiting if tries.job.sampler is not sampler]
         if (sender := self._senders.pop(sampler, None)) is not None:
             sender.close()
+            self._pool.wake([future for future, tries in self._running.items() if tries.sender is sender])
 
     def close(self, finished: bool) -> None:
         """End all work. `finished` says that the runs were complete, and not cut short."""

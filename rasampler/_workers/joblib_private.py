@@ -27,6 +27,18 @@ def as_batch(backend: Any, call: Callable[[], Any]) -> Callable[[], list[Any]]:
     return batch
 
 
+def with_current_parallel_config(call: Callable[[], Any]) -> Callable[[], Any]:
+    """Return a call that a new thread makes under the `parallel_config` that this one has now."""
+    by_thread = joblib.parallel._backend
+    settings = dict(vars(by_thread))
+
+    def carried() -> Any:
+        vars(by_thread).update(settings)
+        return call()
+
+    return carried
+
+
 def backend_arguments(parallel: joblib.Parallel) -> dict[str, Any]:
     """Return the very dict with which `parallel` will configure its backend."""
     arguments: dict[str, Any] = getattr(parallel, "_backend_kwargs", None) or parallel._backend_args  # before 1.5

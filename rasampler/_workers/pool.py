@@ -55,6 +55,10 @@ class Pool(abc.ABC):
         """Fail the futures that would otherwise wait for ever. It is called several times a second."""
         return
 
+    def wake(self, given_up: list[Future[Any]]) -> None:
+        """Have these calls notice that they are no longer wanted, if they do not keep looking by themselves."""
+        return
+
     def may_have_rerun(self) -> bool:
         """Tell whether the pool may have run a dead worker's calls again without saying so."""
         return False

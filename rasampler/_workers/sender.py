@@ -8,11 +8,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
-
 from .._audit.held_state import HeldState
 from .._audit.reachable import Reachable
 from .._notes import Note
+from .._sampling.call_context import current_async_caller
+from .._sampling.errstate import current_errstate
 from .._sampling.task import Outcome, Source, Task
 from .caller_settings import CallerSettings
 from .pickling import PickleOptions, pickled
@@ -38,8 +38,9 @@ class Sender:
     def __init__(self, sampler: SharedSampler, pool: Pool, scratch: Callable[[], Path]) -> None:
         self._sampler, self._pool, self._scratch = sampler, pool, scratch
         self._token, self._settings, self._options = uuid.uuid4().hex, CallerSettings.now(), PickleOptions()
-        errstate = {**np.geterr(), "call": np.geterrcall()}
-        self._original = Original(sampler.source, sampler.held_state, errstate, pool.limits.environment)
+        self._original = Original(
+            sampler.source, sampler.held_state, current_errstate(), pool.limits.environment, current_async_caller()
+        )
         originals[self._token] = self._original
         self._pickled: PickledSampler | None = None
         self._problem: CannotSend | None = None

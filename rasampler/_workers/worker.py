@@ -14,11 +14,12 @@ from typing import Any, BinaryIO
 
 from .._audit.held_state import HeldState
 from .._audit.reachable import reachable_from
-from .._sampling.call_context import thread_limits
+from .._sampling.call_context import AsyncCaller, async_caller, thread_limits
 from .._sampling.drawing import run_task
+from .._sampling.errstate import errstate_of
 from .._sampling.global_state import other_threads_may_draw, reseed_afresh
 from .._sampling.task import Outcome, Process, Source, Task
-from .caller_settings import CallerSettings, WorkerSettings, errstate_of
+from .caller_settings import CallerSettings, WorkerSettings
 from .memmaps import FileDiffers
 from .messages import SentException, SentRecord, SentWarning
 from .pickling import Header
@@ -35,6 +36,7 @@ class Original:
     held_state: HeldState
     errstate: dict[str, Any]
     thread_limits: Mapping[str, str]
+    async_caller: AsyncCaller | None
     outcomes: dict[Any, Outcome] = field(default_factory=dict)  # by request, left here so that nothing pickles them
 
 
@@ -121,7 +123,8 @@ def _draw_from_original(request: Request) -> MadeInCaller | Missing:
     token = request.original
     if (original := originals.get(token)) is None:
         return Missing()
-    earlier = thread_limits.set(original.thread_limits)
+    earlier_limits = thread_limits.set(original.thread_limits)
+    earlier_caller = async_caller.set(original.async_caller)
     try:
         with errstate_of(original.errstate):
             original.outcomes[request.id] = run_task(
@@ -132,7 +135,8 @@ def _draw_from_original(request: Request) -> MadeInCaller | Missing:
                 halted=lambda: token not in originals,
             )
     finally:
-        thread_limits.reset(earlier)
+        thread_limits.reset(earlier_limits)
+        async_caller.reset(earlier_caller)
     return MadeInCaller()
 
 

@@ -74,13 +74,12 @@ def test_the_note_counts_the_calls_across_a_resume(no_waits, checkpoint):
 
 
 def test_waits_grow_and_then_the_run_fails(monkeypatch):
-    waits, now = [], [0.0]
-    clock = type("Clock", (), {"monotonic": lambda: now[0], "sleep": lambda s: now.__setitem__(0, now[0] + s + 1e-9)})
-    monkeypatch.setattr(retries, "time", clock)
+    waits = []
+    monkeypatch.setattr(retries, "sleep", waits.append)
     with pytest.raises(SamplerError, match=r"(?s)Draw 0 raised ZeroDivisionError.*retries=3") as caught:
-        approximate(lambda rng: waits.append(now[0]) or 1 / 0, retries=3, **OPTIONS)
+        approximate(lambda rng: 1 / 0, retries=3, **OPTIONS)
     assert isinstance(caught.value.__cause__, ZeroDivisionError)
-    assert all(0.1 * 2**k <= wait <= 0.13 * 2**k for k, wait in enumerate(np.diff(waits))) and len(waits) == 4
+    assert all(0.1 * 2**k <= wait <= 0.13 * 2**k for k, wait in enumerate(waits)) and len(waits) == 3
 
 
 @pytest.mark.parametrize("bad", [np.nan, 2.0])
