@@ -16,6 +16,7 @@ from .study import StudyCore
 _RUN_AHEAD = 0.07  # of the draws so far, for a rule that does not know where it will stop
 _PAST_REACH = 0.02  # likewise, of those that it would have used had no slow one been in the way
 _SPARE_IN_RACE = 4  # calls for each worker
+_LONGEST_SPARE_STREAM = 2  # scalar calls; a longer stream for each of thousands of workers would waste too many
 _LARGEST_RAW_TASK = 16 * BLOCK  # in numbers, over all outputs
 _MOST_SUMMARISED_OUTPUTS = 16  # a task holds a block of each until it can summarise it
 _MOST_RAW_AHEAD = 64 * BLOCK
@@ -129,7 +130,9 @@ class Schedule:
             return feed.wanted()
         horizon = max(rule.wanted(), int(rule.n * (1 + _RUN_AHEAD)))
         # Beyond the horizon, each worker may have one short task.
-        step = max(1 + rule.n // (100 * force.workers), self.layout.size_at(start) * self.layout.vectorized)
+        stream = self.layout.size_at(start)
+        least = stream if self.layout.vectorized else min(stream, _LONGEST_SPARE_STREAM)
+        step = max(1 + rule.n // (100 * force.workers), least)
         spare = step * math.ceil(force.workers / force.runs)
         if start >= horizon + spare:  # a worker would wait for a slow draw
             horizon = max(horizon, int(feed.reach() * (1 + _PAST_REACH)))
