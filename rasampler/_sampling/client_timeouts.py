@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from typing import Any
 
 # The libraries share no base class and need not be installed, but each names its class, or a base of it, like this.
-_TIMEOUT_NAME = re.compile("Timeout|TimeOut|TimedOut|TimeLimit|DeadlineExceeded")
+# A client may also keep its time limit by cancelling the call.
+_TIMEOUT_NAME = re.compile("Timeout|TimeOut|TimedOut|TimeLimit|DeadlineExceeded|^CancelledError$")
 _REFUSED_NAME = "NewConnectionError"  # urllib3 derives it from a timeout, only so that old handlers catch it
 _TIMEOUT_STATUSES = (408, 504, 524)  # of HTTP: a server, a gateway or Cloudflare stopped waiting
 

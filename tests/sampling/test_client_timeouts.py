@@ -41,6 +41,7 @@ TIMEOUTS = [
     TimeoutError(),
     asyncio.TimeoutError(),
     concurrent.futures.TimeoutError(),
+    concurrent.futures.CancelledError(),
     multiprocessing.TimeoutError(),
     subprocess.TimeoutExpired("solver", 1),
     urllib.error.URLError(TimeoutError()),

@@ -1,6 +1,7 @@
 """Thousands of coroutines in flight, and what crosses between a run and its event loop."""
 
 import asyncio
+import concurrent.futures
 import itertools
 import threading
 import traceback
@@ -128,7 +129,7 @@ def test_an_exit_in_a_sub_task_ends_only_that_run(kind, ending, is_awaited, monk
 
 def test_a_timeout_error_keeps_its_traceback():
     async def impatient(rng):
-        raise asyncio.TimeoutError
+        raise concurrent.futures.TimeoutError  # the builtin one from Python 3.11
 
     with pytest.raises(SamplerError) as caught:
         approximate(impatient, **OPTIONS)
