@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import asyncio
-import contextlib
 import contextvars
 import functools
 import inspect
@@ -18,6 +17,7 @@ from .._report.result import Result
 from .._report.results import Results
 from .._sampling.call_context import AsyncCaller, async_caller
 from .._sampling.errstate import with_current_errstate
+from .._sampling.inbox import Inbox
 from .._workers.joblib_private import with_current_parallel_config
 from .approximate import approximate
 
@@ -81,7 +81,7 @@ async def approximate_async(*arguments: Any, **options: Any) -> Result | Results
     >>> round(asyncio.run(main()).estimate, 1)
     0.5
     """
-    caller = AsyncCaller(asyncio.get_running_loop())
+    caller = AsyncCaller(Inbox(asyncio.get_running_loop()))
     call = _from_line_of(sys._getframe(1), functools.partial(approximate, *arguments, **options))
     ended = _in_thread(with_current_parallel_config(with_current_errstate(call)), caller)
     cancellation: asyncio.CancelledError | None = None
@@ -104,7 +104,7 @@ async def approximate_async(*arguments: Any, **options: Any) -> Result | Results
 
 def _in_thread(call: Callable[[], Any], caller: AsyncCaller) -> asyncio.Future[_Ending]:
     """`asyncio.to_thread` would hold one of the few threads in which the sampler's client looks up hosts."""
-    ended: asyncio.Future[_Ending] = caller.loop.create_future()
+    ended: asyncio.Future[_Ending] = caller.inbox.loop.create_future()
 
     def run() -> None:
         async_caller.set(caller)
@@ -113,8 +113,7 @@ def _in_thread(call: Callable[[], Any], caller: AsyncCaller) -> asyncio.Future[_
             ending = call(), None
         except BaseException as error:
             ending = None, error
-        with contextlib.suppress(RuntimeError):  # the loop has closed
-            caller.loop.call_soon_threadsafe(ended.set_result, ending)
+        caller.inbox.post(ended.set_result, ending)
 
     threading.Thread(target=contextvars.copy_context().run, args=(run,), name="rasampler run", daemon=True).start()
     return ended

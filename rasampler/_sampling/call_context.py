@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import asyncio
 import math
 import os
 import threading
@@ -13,6 +12,8 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any
 
+from .inbox import Inbox
+
 
 class Cancelled(BaseException):
     """The draw under way was given up. It is no failure, and a resume makes it again."""
@@ -22,12 +23,12 @@ class Cancelled(BaseException):
 class AsyncCaller:
     """The task that awaits `approximate_async`, while another thread drives the run."""
 
-    loop: asyncio.AbstractEventLoop
+    inbox: Inbox  # of its event loop
     is_cancelled: bool = False
     pid: int = field(default_factory=os.getpid)
 
     def has_left(self) -> bool:
-        return self.is_cancelled or self.loop.is_closed()
+        return self.is_cancelled or self.inbox.loop.is_closed()
 
 
 class _ThisThread(threading.local):

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import asyncio
+import contextlib
 import functools
 import os
 import threading
 from collections.abc import Callable, Coroutine
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, InvalidStateError, ThreadPoolExecutor
 from typing import Any
 
 from .call_context import async_caller, current_async_caller, wait_for
 from .errstate import current_errstate, errstate_of, with_current_errstate
+from .inbox import Inbox
 
 _Call = Coroutine[Any, Any, Any]
 _Ending = tuple[Any, BaseException | None]  # a value or an error
@@ -25,7 +27,7 @@ def awaited(coroutine: _Call) -> Any:
     if (caller := current_async_caller()) is None:
         future = _own_loop().start(coroutine)
     else:
-        future = asyncio.run_coroutine_threadsafe(_value_or_error(coroutine), caller.loop)
+        future = _started(_value_or_error(coroutine), caller.inbox)
     try:
         wait_for(future)
     except BaseException:
@@ -37,8 +39,28 @@ def awaited(coroutine: _Call) -> Any:
     return value
 
 
+def _started(coroutine: _Call, inbox: Inbox) -> Future[_Ending]:
+    """Start a task on the inbox's loop. Cancelling the future cancels the task."""
+    future: Future[_Ending] = Future()
+
+    def begin() -> None:
+        task = inbox.loop.create_task(coroutine)
+        task.add_done_callback(end)
+        future.add_done_callback(lambda _: inbox.post(task.cancel) if future.cancelled() else None)
+
+    def end(task: asyncio.Task[_Ending]) -> None:
+        with contextlib.suppress(InvalidStateError):  # the draw was given up
+            if task.cancelled():
+                future.cancel()
+            else:
+                future.set_result(task.result() if task.exception() is None else (None, task.exception()))
+
+    inbox.post(begin)
+    return future
+
+
 async def _value_or_error(coroutine: _Call) -> _Ending:
-    """Left to asyncio, an exit would end the loop, and a TimeoutError would be copied without its traceback."""
+    """Left to asyncio, an exit would end the loop."""
     async_caller.set(None)  # a run that the sampler itself starts is not the one that the caller awaits
     try:
         return await coroutine, None
@@ -61,13 +83,14 @@ class _OwnLoop:
     def __init__(self) -> None:
         self._loop = asyncio.new_event_loop()
         self._loop.set_default_executor(_DaemonThreads())
+        self._inbox = Inbox(self._loop)
         self._calls: dict[asyncio.Task[Any], BaseException | None] = {}  # each with the exit that is to end it
         self._unclaimed_exits: set[int] = set()  # by id
         self._errstate: dict[str, Any] | None = None
         threading.Thread(target=self._serve, name="rasampler event loop", daemon=True).start()
 
     def start(self, coroutine: _Call) -> Future[_Ending]:
-        return asyncio.run_coroutine_threadsafe(self._call(coroutine, current_errstate()), self._loop)
+        return _started(self._call(coroutine, current_errstate()), self._inbox)
 
     async def _call(self, coroutine: _Call, errstate: dict[str, Any]) -> _Ending:
         if errstate != self._errstate:

@@ -19,6 +19,7 @@ from greenlet import getcurrent, greenlet
 
 from .._sampling.call_context import this_thread
 from .._sampling.errstate import with_current_errstate
+from .._sampling.inbox import Inbox
 from .pool import Pool, fail, succeed
 
 _LONGEST_CLOSE = 5.0  # seconds; a task that is given up ends at its next turn, but there may be thousands
@@ -30,6 +31,7 @@ class CoroutinePool(Pool):
     def __init__(self, n_jobs: int) -> None:
         super().__init__(n_jobs)
         self._turns = asyncio.SelectorEventLoop()  # only a queue of callbacks, with timers
+        self._inbox = Inbox(self._turns)
         self._greenlets: dict[Future[Any], greenlet] = {}
         # Before NumPy 2, greenlets share their thread's errstate, so none of them must have to set it and undo it.
         serve = with_current_errstate(self._serve)
@@ -42,20 +44,16 @@ class CoroutinePool(Pool):
 
     def submit(self, call: Callable[[], Any]) -> Future[Any]:
         future: Future[Any] = Future()
-        self._soon(self._start, call, future)
+        self._inbox.post(self._start, call, future)
         return future
 
     def wake(self, given_up: list[Future[Any]]) -> None:
-        self._soon(self._wake, given_up)
+        self._inbox.post(self._wake, given_up)
 
     def close(self, unfinished: list[Future[Any]], patience: float) -> None:
         self.wake(unfinished)
-        self._soon(self._turns.stop)
+        self._inbox.post(self._turns.stop)
         self._thread.join(_LONGEST_CLOSE)
-
-    def _soon(self, callback: Callable[..., Any], *arguments: Any) -> None:
-        with contextlib.suppress(RuntimeError):  # the pool has closed
-            self._turns.call_soon_threadsafe(callback, *arguments)
 
     def _serve(self) -> None:
         this_thread.suspend = self._suspend
@@ -72,14 +70,14 @@ class CoroutinePool(Pool):
                 del self._greenlets[future]
 
         started = self._greenlets[future] = greenlet(run)
-        started.gr_context = contextvars.copy_context()  # that of `submit`, which asyncio has brought here
+        started.gr_context = contextvars.copy_context()  # that of `submit`, which the inbox has brought here
         started.switch()
 
     def _suspend(self, awaited: Future[Any], seconds: float) -> None:
         current = getcurrent()
         assert current.parent is not None
         timer = self._turns.call_later(seconds, _resume, current) if seconds < math.inf else None
-        awaited.add_done_callback(lambda _: self._soon(_resume, current))
+        awaited.add_done_callback(lambda _: self._inbox.post(_resume, current))
         current.parent.switch()
         if timer is not None:
             timer.cancel()
