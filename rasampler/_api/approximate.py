@@ -63,6 +63,7 @@ def approximate(
     sampler
         ``f(rng)``, ``f(rng, size)``, ``f(seed)``, ``f()``, ``f(size)``, a frozen SciPy distribution or
         a `Command`. A function may be a coroutine: `n_jobs` calls are then in flight at once, 8 by default.
+        If it uses a client of your running event loop, await `approximate_async`.
     eps
         The relative error, strictly between 0 and 1.
     atol
@@ -124,6 +125,7 @@ def approximate(
         The same, in seconds.
     retries
         How many times a call that raises, or a program that fails, is made again with the same random numbers.
+        A client's own timeout counts as one at `draw_timeout` does.
     draw_timeout
         The seconds after which a call is ended, or else abandoned. That counts as a failure.
     checkpoint

@@ -5,7 +5,6 @@ from __future__ import annotations
 import csv
 import importlib
 import io
-import warnings
 from collections.abc import Callable, Iterable
 from typing import IO
 
@@ -73,9 +72,8 @@ def read_as_written(lines: bytes, record: KeptRecord, parse: Callable[[IO[bytes]
     """Return a column for the index, the seconds, each number and the checksum, unless the rows were saved anew."""
     width = len(header_cells(record))
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of a file with no rows
-            table = parse(io.BytesIO(header_of(record) + lines))
+        # NumPy would warn of a file with no rows.
+        table = parse(io.BytesIO(header_of(record) + lines)) if lines.strip() else np.empty(0)
     except (ValueError, ImportError):
         return None
     if not len(table):

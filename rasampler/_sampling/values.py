@@ -51,7 +51,7 @@ def as_scaled(value: Any) -> Scaled:
         raise BadDraw(
             f"is a vector of shape {shape}, but a draw is one number. If these are different figures of one "
             "simulation, pass " + _outputs_by_position(shape[0]) + ", or return the one that you want. If they are "
-            "several draws of one figure, make the sampler f(rng, size)."
+            "independent draws of one figure, make the sampler f(rng, size)."
         )
     if not hasattr(value, "__float__") or isinstance(value, (np.timedelta64, np.datetime64)):
         raise BadDraw(f"is {reprlib.repr(value)}, of type {type(value).__name__}. Return a real number.")

@@ -25,7 +25,15 @@ def close_figures():
 def test_the_public_names():
     assert sorted(rasampler.__all__) == [
         *("CheckpointError", "Command", "GuaranteeWarning", "Interrupted", "Result", "Results", "SamplerError"),
-        *("Study", "Trial", "approximate", "approximate_many", "approximate_product", "approximate_sum"),
+        *(
+            "Study",
+            "Trial",
+            "approximate",
+            "approximate_async",
+            "approximate_many",
+            "approximate_product",
+            "approximate_sum",
+        ),
         *("best_of", "from_counts", "from_draws", "psi_estimate", "replay", "required_draws"),
     ]
     assert sorted(dnf.__all__) == ["Formula", "count", "probability", "read"]
