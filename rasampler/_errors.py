@@ -20,7 +20,8 @@ class SamplerError(RuntimeError):
 
     def __init__(self, message: str, seed: int | None = None, index: int | None = None) -> None:
         super().__init__(message)
-        self.seed, self.index = seed, index
+        self.seed = seed
+        self.index = index
         self.key: Any = None
         self.results: Any = None
         self._replay_options: str | None = None  # set if `replay` can make the draw again

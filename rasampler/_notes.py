@@ -34,7 +34,8 @@ class Note(str):
         is_marked = in_flags is None and not isinstance(text, Note)
         note = super().__new__(cls, _MARK.sub(lambda mark: mark[0][1:-1], text) if is_marked else text)
         note.in_flags = _MARK.sub(_as_flag, text) if is_marked else flags_of(text) if in_flags is None else in_flags
-        note.code, note.is_doubt = code, is_doubt
+        note.code = code
+        note.is_doubt = is_doubt
         return note
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -13,7 +13,7 @@ from rasampler._driver.opening import fresh_record
 from rasampler._driver.schedule import Schedule, Workforce
 from rasampler._driver.study import StudyCore
 from rasampler._estimator.draws import Draws
-from rasampler._sampling.task import Outcome, Part
+from rasampler._sampling.task import ColumnPart, Outcome
 
 # From a generator and a size, how long draws take, as multiples of the usual time.
 TIMES = {
@@ -56,7 +56,7 @@ class _Run:
         while stop < task.stop and seconds < task.seconds:
             first, stop = layout.floor(stop), min(layout.ceiling(stop + 1), task.stop)
             seconds += self.seconds[first:stop].sum()
-        part = Part(task.start, stop, [Draws(self.values[task.start : stop])])
+        part = ColumnPart(task.start, stop, [Draws(self.values[task.start : stop])])
         return Outcome(task.start, stop, {0: part}, seconds)
 
 

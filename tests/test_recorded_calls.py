@@ -1,4 +1,4 @@
-"""Seeded calls give the results and the messages that were recorded. Record them afresh after a change that is meant."""
+"""Seeded calls give the results and the messages that were recorded. Record them afresh if a change is meant."""
 
 import json
 

@@ -249,7 +249,7 @@ def approximate_many(
     for name in ("eps", "delta"):
         if given[name] is not None and not (name == "eps" and is_for_each(eps)):
             check.probability(name, given[name])
-    by_sampler = (*FOR_EACH, *["quantile"] * isinstance(given["quantile"], Mapping))
+    by_sampler = (*FOR_EACH, *(["quantile"] if isinstance(given["quantile"], Mapping) else []))
     each = dict.fromkeys(keyed, given) if names else for_each(given, keyed, "sampler's key", by_sampler)
     delta = shared_delta(given, sum(len(questions_of(own, names)) for own in each.values()))
     requests = {}

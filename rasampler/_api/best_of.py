@@ -13,7 +13,7 @@ from .._report.choice import Choice
 from .._report.result import with_details
 from .._report.results import Results
 from .._rules.methods import METHODS
-from .._rules.race import Race, Terms
+from .._rules.race import Race, RaceTerms
 from .._sampling.seeds import seed_as_int, seed_for_key
 from . import arguments as check
 from .call import Answer, Call, delivered, execute
@@ -62,7 +62,9 @@ def best_of(
             raise ValueError(f"best_of takes no {name}: it compares single means, to within atol. Leave it out.")
     if atol is None or delta is None:
         raise MissingArgument(Note("Give <atol>, the largest difference that does not matter to you, and <delta>."))
-    atol, delta, keyed = check.positive("atol", atol), check.probability("delta", delta), by_key(samplers)
+    atol = check.positive("atol", atol)
+    delta = check.probability("delta", delta)
+    keyed = by_key(samplers)
     if not 2 <= len(keyed) <= MOST_SAMPLERS:
         raise ValueError(f"Give from 2 to {MOST_SAMPLERS:,} samplers to choose among, not {len(keyed):,}.")
     given = with_defaults("best_of", options) | {"eps": None, "c": None, "delta": delta / len(keyed)}
@@ -77,14 +79,16 @@ def best_of(
         raise refusal(f'{_CHOICES} For an answer with no guarantee, use <method="clt">.')
     # The bets read the draws themselves, so a race is saved as kept draws.
     if not isinstance(check.keep(given["keep"]), Path):
-        given["keep"], given["checkpoint"] = check.path("checkpoint", given["checkpoint"]) or True, None
-    settings, requests = settings_from(given), {}
+        given["keep"] = check.path("checkpoint", given["checkpoint"]) or True
+        given["checkpoint"] = None
+    settings = settings_from(given)
+    requests = {}
     for key, own in for_each(given, keyed, "sampler's key").items():
         with naming("Sampler", key):
             requests[key] = replace(request_for(keyed[key], own, None, settings, follows=True), is_raced=True)
     goals = [request.outputs[0].goal for request in requests.values()]
     scale = -atol if check.flag("minimize", minimize) else atol
-    terms = Terms.of(goals, scale, delta, goals[0].max_draws or MOST_NUMBERS, is_paired=paired)
+    terms = RaceTerms.of(goals, scale, delta, goals[0].max_draws or MOST_NUMBERS, is_paired=paired)
     if not terms.has_a_common_bound:
         raise refusal(_CHOICES)
     seed = seed_as_int(given["seed"])
@@ -93,13 +97,14 @@ def best_of(
         replace(call, race=terms, unseeded_base=seed, seed=given["seed"] if given["seed"] is None else seed)
     )
     assert answer.race is not None
-    assumed = "the bound on kurtosis for each difference too" * bool(paired and given["kurtosis"] is not None)
+    assumed = "the bound on kurtosis for each difference too" if paired and given["kurtosis"] is not None else ""
     choice: Choice = delivered(answer, _choice(answer, answer.race, seed, assumed))
     return choice
 
 
 def _choice(answer: Answer, race: Race, seed: int, assumed: str) -> Choice:
-    terms, keys = race.terms, list(answer.results)
+    terms = race.terms
+    keys = list(answer.results)
     # The caller thinks in atol, so each error is told as a distance.
     results = Results({key: with_details(result, absolute=True) for key, result in answer.results.items()})
     status = "complete" if race.is_won else "max_draws" if not len(race.drawing) else answer.ending

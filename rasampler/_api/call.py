@@ -24,7 +24,7 @@ from .._kept.file import side_of
 from .._notes import about, message_of, refusal
 from .._report.result import Status, warn
 from .._report.results import Results, Sweep
-from .._rules.race import Race, Terms
+from .._rules.race import Race, RaceTerms
 from .._sampling.seeds import seed_as_int, seed_for_key
 from . import arguments as check
 from .keys import key_text
@@ -43,14 +43,15 @@ class Call:
     keep: Path | bool = False
     is_sweep: bool = True
     shown_keys: Sequence[Any] | None = None  # what messages call the samplers, if the keys are positions in this
-    race: Terms | None = None
+    race: RaceTerms | None = None
     unseeded_base: int | None = None  # the seed to take if none was given or stored
 
     @classmethod
     def of(
         cls, requests: Mapping[Any, Request], settings: Settings, given: Mapping[str, Any], *, is_sweep: bool
     ) -> Call:
-        path, keep = check.path("checkpoint", given["checkpoint"]), check.keep(given["keep"])
+        path = check.path("checkpoint", given["checkpoint"])
+        keep = check.keep(given["keep"])
         if isinstance(keep, Path) and path in (keep, side_of(keep).path) and not is_sweep:
             raise refusal("<keep> and <checkpoint> need a file each, and would use the same one. Give another path.")
         key = check.checkpoint_key(given["checkpoint_key"], has_file=path is not None or isinstance(keep, Path))
@@ -78,7 +79,8 @@ def execute(call: Call) -> Answer:
 
 
 def _answer(call: Call, runs: dict[Any, Run], ending: Status) -> Answer:
-    answer, errors = Answer(ending), []
+    answer = Answer(ending)
+    errors = []
     has_outputs = [request.names is not None for request in call.requests.values()]
     results: dict[Any, Any] = Results() if not any(has_outputs) else Sweep() if all(has_outputs) else {}
     answer.results = results
@@ -109,24 +111,24 @@ def delivered(answer: Answer, result: Any, *, is_sweep: bool = False) -> Any:
 def interruption(result: Any, *, is_sweep: bool = False) -> Interrupted:
     where = "the sweep had earned is in .results." if is_sweep else f"the run had earned is in .result:\n{result}"
     stop = Interrupted(f"Stopped by the user. What {where}")
-    stop.result, stop.results = (
-        None if is_sweep else result,
-        result if is_sweep or isinstance(result, Results) else None,
-    )
+    stop.result = None if is_sweep else result
+    stop.results = result if is_sweep or isinstance(result, Results) else None
     return stop
 
 
 @contextlib.contextmanager
 def _opened(call: Call) -> Iterator[dict[Any, Run]]:
-    base, is_seed_given = seed_as_int(call.unseeded_base if call.seed is None else call.seed), call.seed is not None
+    base = seed_as_int(call.unseeded_base if call.seed is None else call.seed)
+    is_seed_given = call.seed is not None
     kept_path = call.keep if isinstance(call.keep, Path) else None
     paths = (call.checkpoint, kept_path)
 
     def run(key: Any, seed: int, checkpoint: Path | None, kept: Path | None) -> Run:
-        request, file = call.requests[key], None if checkpoint is None else CheckpointFile(checkpoint)
+        request = call.requests[key]
+        file = None if checkpoint is None else CheckpointFile(checkpoint)
         keeper = Keeper(request, kept) if call.keep else None
         start = Start(request, seed, is_seed_given, keeper, file, call.checkpoint_key)
-        return Run(start, f"Sampler {call.shown(key)!r}: " * call.is_sweep, audit=call.settings.audit)
+        return Run(start, (f"Sampler {call.shown(key)!r}: " if call.is_sweep else ""), audit=call.settings.audit)
 
     texts: dict[str, Any] = {}
     for key in call.requests if call.is_sweep else ():

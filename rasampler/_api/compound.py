@@ -19,7 +19,7 @@ from .._sampling.layout import Layout
 from .._sampling.values import Support
 from . import arguments as check
 from .compound_pilot import Pilot
-from .compound_run import Job, run_compound
+from .compound_run import CompoundJob, run_compound
 from .for_each import for_each
 from .goals import MissingArgument, assumptions, goal_and_support
 from .options import with_defaults
@@ -80,7 +80,7 @@ def approximate_product(
     goal, support = goal_and_support(given | {"c": 1.0}, timed=False, layout=Layout(False))
     # The compound draws are no logarithms, even if the samplers' are.
     arguments = {"method": goal.method, "threshold": goal.threshold}
-    job = Job(
+    job = CompoundJob(
         keyed,
         _parts(keyed, dict.fromkeys(keyed, support), given),
         _costs(costs, keyed),
@@ -134,7 +134,7 @@ def approximate_sum(
     shared = bounds.of_sum(np.ones(len(keyed)))
     goal, _ = goal_and_support(given | shared, timed=False, layout=Layout(False))
     arguments = {name: given[name] for name in ("method", "atol", "threshold")}
-    job = Job(
+    job = CompoundJob(
         keyed,
         _parts(keyed, supports, given),
         _costs(costs, keyed),
@@ -150,7 +150,8 @@ class _SumBounds:
     """The kinds of bound that every sampler has. The others are None."""
 
     def __init__(self, goals: list[Goal]) -> None:
-        self.lower, self.upper = _total([g.lower for g in goals]), _total([g.upper for g in goals])
+        self.lower = _total([g.lower for g in goals])
+        self.upper = _total([g.upper for g in goals])
         self.kurtoses = _all([g.kurtosis for g in goals])
         self.widths = _all([g.lower and g.upper and float(g.upper) - float(g.lower) for g in goals])
         sds = [g.sd or (g.lower and g.upper and (float(g.upper) - float(g.lower)) / 2) for g in goals]
@@ -159,7 +160,9 @@ class _SumBounds:
     @staticmethod
     def checked(keyed: dict[Any, Any], given: dict[str, Any]) -> tuple[_SumBounds, dict[Any, Support]]:
         each = for_each(given, keyed, _KEY, _BOUNDS)
-        goals, supports, is_unproven = [], {}, not _row(given).is_proven
+        goals = []
+        supports = {}
+        is_unproven = not _row(given).is_proven
         for key in keyed:
             own = {name: each[key][name] for name in _BOUNDS}
             if not is_unproven and all(own[name] is None for name in ("upper", "sd", "kurtosis")):
@@ -245,7 +248,8 @@ def _costs(costs: Any, keyed: dict[Any, Any]) -> Floats:
 
 
 def _parts(keyed: dict[Any, Any], supports: dict[Any, Support], given: dict[str, Any]) -> tuple[Part, ...]:
-    forms, vectorized = {}, check.flag("vectorized", given["vectorized"], optional=True)
+    forms = {}
+    vectorized = check.flag("vectorized", given["vectorized"], optional=True)
     for key, sampler in keyed.items():
         with naming("Sampler", key):
             forms[key] = form_of(sampler, vectorized)

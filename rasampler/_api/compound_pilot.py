@@ -59,7 +59,8 @@ def run_pilot(
 ) -> Pilot:
     options = with_defaults("approximate", {"log": given["log"], "vectorized": given["vectorized"]})
     options |= {"delta": _DELTA, "c": None, "method": "clt", "max_draws": size}
-    keys, requests = list(samplers), {}
+    keys = list(samplers)
+    requests = {}
     for position, (sampler, part) in enumerate(zip(samplers.values(), parts, strict=True)):
         if for_sds or (settings.audit and size > 1 and (part.form.takes("seed") or _may_seed_itself(part))):
             batched = part.form.takes("size")
@@ -75,7 +76,8 @@ def run_pilot(
     except SamplerError as error:
         error.results = None
         raise
-    results, notes = list(answer.results.values()), {}
+    results = list(answer.results.values())
+    notes = {}
     for position, result in answer.results.items() if settings.audit else ():
         found = [note for note in result.notes if isinstance(note, Note)]
         notes[position] = [str(note) for note in found if note.code in ("all the same", "seeds alike")]

@@ -37,7 +37,7 @@ _IN_PILOT = "The run ended during its pilot, which only shares out the draws amo
 
 
 @dataclass(frozen=True)
-class Job:
+class CompoundJob:
     samplers: dict[Any, Any]
     parts: tuple[Part, ...]
     costs: Floats
@@ -56,8 +56,9 @@ class _Plan:
     notes: dict[int, list[str]] = field(default_factory=dict)  # by a sampler's position
 
 
-def run_compound(job: Job, given: dict[str, Any]) -> Result:
-    began, settings = time.perf_counter(), settings_from(given)
+def run_compound(job: CompoundJob, given: dict[str, Any]) -> Result:
+    began = time.perf_counter()
+    settings = settings_from(given)
     budget = None if given["max_draws"] is None else check.whole_number("max_draws", given["max_draws"], 1)
     max_seed = check.largest_seed(given["max_seed"], takes_seed=any(part.form.takes("seed") for part in job.parts))
     plan = _plan(job, given | {"max_seed": max_seed}, settings, budget)
@@ -89,7 +90,8 @@ def run_compound(job: Job, given: dict[str, Any]) -> Result:
     combination = Combination(keys, job.is_product, plan.pilot_draws, counts, budget, tuple(notes[:_MOST_NOTES]))
     request = replace(request_for(sampler, options, None, settings), combination=combination)
     answer = execute(Call.of({None: request}, time_left(settings, began), options, is_sweep=False))
-    result, answer.ending = answer.results[None], plan.stopped or answer.ending
+    result = answer.results[None]
+    answer.ending = plan.stopped or answer.ending
     changes: dict[str, Any] = {"notes": (_IN_PILOT,), "status": plan.stopped} if plan.stopped else {}
     changes["threshold"] = None if given["threshold"] is None else float(given["threshold"])
     result = with_details(result, log=bool(given["log"]), assumed="the bounds on each sampler")
@@ -99,7 +101,8 @@ def run_compound(job: Job, given: dict[str, Any]) -> Result:
 
 def _stored_run(given: dict[str, Any]) -> tuple[FileName | None, Record | KeptRecord | None, bool]:
     """Return the checkpoint or the kept file, what it says of its run, and whether it holds draws."""
-    path, kept = check.path("checkpoint", given["checkpoint"]), check.keep(given["keep"])
+    path = check.path("checkpoint", given["checkpoint"])
+    kept = check.keep(given["keep"])
     stored = None if path is None else CheckpointFile(path).load()
     has_draws = stored is not None and bool(stored.outputs[0].evidence.witnesses)
     if has_draws or not isinstance(kept, Path):
@@ -109,7 +112,7 @@ def _stored_run(given: dict[str, Any]) -> tuple[FileName | None, Record | KeptRe
     return kept_name(kept), record if has_draws or (record and not record.columns) else stored, has_draws
 
 
-def _plan(job: Job, given: dict[str, Any], settings: Settings, budget: int | None) -> _Plan:
+def _plan(job: CompoundJob, given: dict[str, Any], settings: Settings, budget: int | None) -> _Plan:
     file, stored, has_draws = _stored_run(given)
     k = len(job.parts)
     if file is not None and stored is not None and has_draws:

@@ -95,9 +95,11 @@ def from_draws(
         if joint:
             raise refusal("<joint=True> splits delta among several results, and there is one. Leave it out.")
         return result_of(values, questions[0].given, seed)
-    values, results = list(values) if isinstance(values, Iterator) else values, Results()
+    values = list(values) if isinstance(values, Iterator) else values
+    results = Results()
     # One seed repeats every shuffle, and one source makes arithmetic count the rows once.
-    seed, source = seed_as_int(seed) if names else seed, new_source()
+    seed = seed_as_int(seed) if names else seed
+    source = new_source()
     for each in questions:
         with naming("Output" if names else "Level", each.key):
             own = {**each.given, "delta": shared_delta(given, len(questions))}
@@ -131,7 +133,8 @@ def from_counts(
         goal = assumptions({"delta": delta, "method": next(name for name, row in METHODS.items() if row.is_binary)})[0]
         verdict = verdict_on_counts(n, check.whole_number("successes", successes, 0, n), goal.delta)
         return result_from(verdict, list, _with_threshold(goal, threshold, log=False), None, 0.0, "complete")
-    counts, results = dict(successes.items()), Results()
+    counts = dict(successes.items())
+    results = Results()
     each = for_each({"trials": dict(trials.items()) if hasattr(trials, "items") else trials}, counts, "key", ["trials"])
     delta = shared_delta({"delta": delta, "joint": joint}, len(counts))
     for key, count in counts.items():
@@ -159,7 +162,9 @@ def _column(table: Any, name: Any) -> Any:
 
 
 def result_of(values: Any, given: Mapping[str, Any], seed: Any, source: str | None = None) -> Result:
-    began, threshold, given = time.perf_counter(), given.get("threshold"), {**given, "threshold": None}
+    began = time.perf_counter()
+    threshold = given.get("threshold")
+    given = {**given, "threshold": None}
     values, table_notes = _kept_column(values) if _is_kept_table(values) else (values, ())
     if is_stopped := isinstance(values, StoppedDraws):
         if given.get("method") in SIZES:
@@ -177,8 +182,10 @@ def result_of(values: Any, given: Mapping[str, Any], seed: Any, source: str | No
     draws = checked_values(np.asarray(values) if is_stopped else values, support)
     notes, doubts = row_findings(draws)
     if is_stopped and notes:
-        notes, doubts = (), (_REORDERED,)
-    notes, doubts = (*notes, *table_notes), doubts + (_DOUBTED,) * isinstance(values, DoubtedDraws)
+        notes = ()
+        doubts = (_REORDERED,)
+    notes = (*notes, *table_notes)
+    doubts = doubts + ((_DOUBTED,) if isinstance(values, DoubtedDraws) else ())
     if chosen is not None:
         draws = draws.taken(side_stream(chosen, "shuffle").permutation(len(draws)))
     verdict, history = on_existing(goal, functools.partial(side_stream, chosen or 0), draws)
@@ -218,4 +225,4 @@ def _kept_column(table: Any) -> tuple[Floats, tuple[str, ...]]:
         "holds at any stop. `rasampler estimate` on the file knows both."
     )
     gap = f"The table has a gap after {len(column):,} draws, so later ones are not used."
-    return column.view(StoppedDraws), (note, *[gap] * (len(column) < len(table)))
+    return column.view(StoppedDraws), (note, *([gap] if len(column) < len(table) else []))

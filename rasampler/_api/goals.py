@@ -37,7 +37,8 @@ def goal_and_support(
 
     `follows` says that another output has a tolerance, which will end the run.
     """
-    log, is_size_fixed = flag("log", given.get("log", False)), given.get("n_draws") is not None
+    log = flag("log", given.get("log", False))
+    is_size_fixed = given.get("n_draws") is not None
     for name in (name for name in ("eps", "atol", "max_draws") if is_size_fixed and given.get(name) is not None):
         raise refusal(f"<n_draws> fixes the number of draws, so it takes no <{name}>. Leave one of them out.")
     limit = "n_draws" if is_size_fixed else "max_draws"
@@ -59,7 +60,8 @@ def assumptions(
     """Check delta, log, the method and the bounds, and return them as a goal that has no tolerance yet."""
     if given.get("delta") is None:
         raise MissingArgument(Note("Give delta, the chance of a wrong answer that you accept, such as <delta=0.05>."))
-    delta, log = probability("delta", given["delta"]), flag("log", given.get("log", False))
+    delta = probability("delta", given["delta"])
+    log = flag("log", given.get("log", False))
     c, sd, kurtosis, method = (given.get(name) for name in ("c", "sd", "kurtosis", "method"))
     estimate_c = isinstance(c, str)
     if estimate_c and c != "estimate":
@@ -95,7 +97,11 @@ def assumptions(
 def _tolerances(given: Mapping[str, Any], log: bool, *, may_lack: bool) -> tuple[float, float]:
     eps, atol = given.get("eps"), given.get("atol")
     if eps is None and atol is None and not may_lack:
-        tie = " A threshold needs one of these too, or a tie would never end." * (given.get("threshold") is not None)
+        tie = (
+            " A threshold needs one of these too, or a tie would never end."
+            if given.get("threshold") is not None
+            else ""
+        )
         tolerances = "Give a tolerance: <eps> for a relative error, <atol> for an absolute one, or both."
         raise MissingArgument(Note(f"{tolerances} Or give a budget: <n_draws> or <max_time>.{tie}"))
     if log and atol is not None:
@@ -170,7 +176,8 @@ def _range(given: Mapping[str, Any], method: Method, log: bool) -> tuple[Scaled 
 
 def _check_method(name: str, bounds: list[str], log: bool, fresh_draws: bool) -> None:
     method = METHODS[name]
-    unused, needed = " or ".join(bound for bound in bounds if bound not in method.uses), " or ".join(method.needs)
+    unused = " or ".join(bound for bound in bounds if bound not in method.uses)
+    needed = " or ".join(method.needs)
     if method.is_binary and (bounds or log):
         raise refusal(
             f'<method="{name}"> takes no c, lower, upper, sd, kurtosis or log: its draws are 0 or 1. Leave them out.'

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from .._estimator.crossings import downward_crossings
-from .._estimator.score import Score
+from .._estimator.psi_score import PsiScore
 from .._estimator.solvers import SOLVERS, root, root_between
 from .._estimator.summary import body_of
 from .._report.result import warn
@@ -48,7 +48,7 @@ def psi_estimate(values: Iterable[Any], lam: float, *, solver: str = "auto") -> 
     lam = check.positive("lam", lam)
     if not 1e-100 <= lam <= 1e100:
         raise ValueError(f"lam must lie between 1e-100 and 1e100, but it is {lam:g}.")
-    score = Score(plain_floats(checked_values(values)), lam)
+    score = PsiScore(plain_floats(checked_values(values)), lam)
     if score.kept.min() >= 0:
         return root(score, solve)
     crossings = downward_crossings(score)

@@ -33,7 +33,7 @@ def questions_of(given: Mapping[str, Any], names: Mapping[Any, str] | None) -> l
     else:
         asked = []
         for name, own in for_each(
-            given, names, "output", (*FOR_EACH, *["quantile"] * isinstance(levels, Mapping))
+            given, names, "output", (*FOR_EACH, *(["quantile"] if isinstance(levels, Mapping) else []))
         ).items():
             if is_for_each(own.get("quantile")):
                 asked += [((name, level), name, own, level) for level in _listed(own["quantile"])]
@@ -43,7 +43,8 @@ def questions_of(given: Mapping[str, Any], names: Mapping[Any, str] | None) -> l
         raise ValueError(
             f"A run can have at most {MOST_OUTPUTS:,} results, but its outputs and levels come to {len(asked):,}."
         )
-    with_mean, questions = [pick for _, pick, _, level in asked if _level(level) is None], []
+    with_mean = [pick for _, pick, _, level in asked if _level(level) is None]
+    questions = []
     for key, pick, own, level in asked:
         # A bound is for the means that it could be meant for. If there are none, the quantile refuses it.
         for_means = [

@@ -92,7 +92,8 @@ def request_for(
     """`follows` says that something else will end a run with no tolerance."""
     form = form_of(sampler, check.flag("vectorized", given["vectorized"], optional=True))
     layout = check.layout_for(form, given["batch_size"], given["max_seed"])
-    questions, outputs = questions_of(given, names), []
+    questions = questions_of(given, names)
+    outputs = []
     follows |= any(each.given["eps"] is not None or each.given["atol"] is not None for each in questions)
     for each in questions:
         with naming("Output" if names else "Level", each.key) if each.stored_name else contextlib.nullcontext():

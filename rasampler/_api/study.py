@@ -29,7 +29,7 @@ from .._sampling.collector import Collector
 from .._sampling.outputs import Picker, changed_width
 from .._sampling.recorder import Recorder
 from .._sampling.seeds import OutOfSeeds, Streams, seed_as_int
-from .._sampling.task import Outcome, Part, Task
+from .._sampling.task import ColumnPart, Outcome, Task
 from .._sampling.values import BadDraw, as_draws, as_scaled
 from . import arguments as check
 from .for_each import FOR_EACH
@@ -92,8 +92,10 @@ class Study:
             raise TypeError(f"Study() takes no {name}, since you make the draws. Leave it out, or use approximate.")
         outputs = None if (names := output_names(outputs)) is None else list(names)
         self._request = single_request(_told, given, outputs, settings_from(given))
-        self._began, self._keep = time.perf_counter(), check.keep(given["keep"])
-        self._seed, self._is_seed_given = seed_as_int(given["seed"]), given["seed"] is not None
+        self._began = time.perf_counter()
+        self._keep = check.keep(given["keep"])
+        self._seed = seed_as_int(given["seed"])
+        self._is_seed_given = given["seed"] is not None
         self._arguments: dict[str, Any] = arguments | {"outputs": outputs}
         self._pending: dict[int, Trial] = {}
         self._stamp: object = None  # of the files, when this process last saw them
@@ -105,7 +107,8 @@ class Study:
                 self._open()
 
     def __getstate__(self) -> StoredStudy:
-        keep, picks = str(self._keep) if isinstance(self._keep, Path) else self._keep, self._request.picks
+        keep = str(self._keep) if isinstance(self._keep, Path) else self._keep
+        picks = self._request.picks
         # Several questions can be about one output.
         places = [picks.index(pick) for pick in dict.fromkeys(picks)]
         return {
@@ -162,7 +165,8 @@ class Study:
             if keeper.stored is not None and not keeper.stored.has_seeds:
                 raise CheckpointError(f"{self._keep} is from a sampler that takes no seed. Give another path.")
             self._seed = kept_seed(Start(request, self._seed, self._is_seed_given, keeper))
-        record, self._is_seed_given = fresh_record(request, self._seed), True
+        record = fresh_record(request, self._seed)
+        self._is_seed_given = True
         if keeper is not None:
             record.evidence = copy.deepcopy(keeper.stored.evidence) if keeper.stored else record.evidence
             keeper.begin(record)
@@ -171,7 +175,8 @@ class Study:
         self._streams = Streams(self._seed, seed_globals=False, max_seed=request.layout.max_seed)
         evidence, rules = [stored.evidence for stored in core.stored], [feed.rule for feed in core.feeds]
         # With no sampler to look at or call, the checks that read the draws alone remain.
-        nothing, source = Reachable(), request.source(self._seed)
+        nothing = Reachable()
+        source = request.source(self._seed)
         self._audit = Audit(
             Subject(source, nothing, HeldState(nothing), False, record.evidence, evidence, rules, None, [])
         )
@@ -293,15 +298,17 @@ class Study:
             if self._keeper is not None:
                 self._keeper.note_question(was_seen_early=self._was_seen_early)
             # A copy, since a result works out its plot from the rules later on.
-            core, notes = copy.copy(self._core), (_LOST_TRIALS,) * self._has_lost_trials
-            core.feeds, ending = copy.deepcopy(core.feeds), Ending("running", time.perf_counter() - self._began, notes)
+            core = copy.copy(self._core)
+            notes = (_LOST_TRIALS,) if self._has_lost_trials else ()
+            core.feeds = copy.deepcopy(core.feeds)
+            ending = Ending("running", time.perf_counter() - self._began, notes)
             result, warnings = conclude(self._request, core, self._audit, ending, self._keeper)
             if self._keeper is not None and self.done:
                 self._keeper.finish(core, result, was_cut_off=len(self._told) < self._asked)
         warn(warnings)
         return result
 
-    def _part(self, index: int, output: int, returned: Any) -> Part:
+    def _part(self, index: int, output: int, returned: Any) -> ColumnPart:
         collector = Collector(output, self._request.outputs[output].support, Task(index, index + 1, {output: range(0)}))
         try:
             if isinstance(returned, BadDraw):

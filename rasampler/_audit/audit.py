@@ -26,7 +26,8 @@ CHECKS += [RetriedCalls, Witnesses]
 class Audit:
     def __init__(self, subject: Subject, stored: Sequence[StoredDraws] = ()) -> None:
         """`stored` check the draws of a checkpoint or a kept file. No new ones are made until they have ended."""
-        self.subject, self._stored = subject, stored
+        self.subject = subject
+        self._stored = stored
         self._checks = [*stored, *(kind(subject) for kind in CHECKS)]
         self._labels = itertools.count()
         self._experiment: Experiment | None = None
@@ -89,7 +90,9 @@ class Audit:
         return found + [finding for check in self._checks for finding in check.findings(output, verdict)]
 
     def _advance(self, experiment: Experiment, outcomes: list[Outcome] | None) -> Objection | None:
-        self._experiment, self._asked, self._outcomes = None, {}, {}
+        self._experiment = None
+        self._asked = {}
+        self._outcomes = {}
         try:
             repeats = next(experiment) if outcomes is None else experiment.send(outcomes)
         except StopIteration as ended:

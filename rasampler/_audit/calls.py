@@ -15,7 +15,7 @@ _MOST_SEEN = 8192  # over all outputs
 
 
 @dataclass(frozen=True)
-class Call:
+class MadeCall:
     """One draw, or a batch from its start."""
 
     start: int
@@ -29,12 +29,14 @@ class Call:
     def task(self) -> Task:
         return Task(self.start, self.start + len(self), dict.fromkeys(self.values, range(0)))
 
-    def again(self, outcome: Outcome) -> Call | None:
+    def again(self, outcome: Outcome) -> MadeCall | None:
         """Return what a repeat of this call gave, if it was finished."""
         heads = {output: part.head() for output, part in outcome.parts.items()}
         values = {output: head for output, head in heads.items() if head is not None and len(head) == len(self)}
         return (
-            Call(self.start, values, outcome.seconds, outcome.process) if values.keys() == self.values.keys() else None
+            MadeCall(self.start, values, outcome.seconds, outcome.process)
+            if values.keys() == self.values.keys()
+            else None
         )
 
 
@@ -67,11 +69,12 @@ class Seen:
         values, sd = self._on_one_scale(output, [value, seen])
         return int(np.count_nonzero(_are_equal(values[0], values[1:], sd)))
 
-    def differences(self, first: Call, second: Call) -> list[Difference]:
+    def differences(self, first: MadeCall, second: MadeCall) -> list[Difference]:
         """Return the first draw of each output at which two makings of a call are not equal."""
         found = []
         for output, draws in first.values.items():
-            ours, theirs = draws[: len(first)], second.values[output][: len(first)]
+            ours = draws[: len(first)]
+            theirs = second.values[output][: len(first)]
             values, sd = self._on_one_scale(output, [ours, theirs])
             equal = _are_equal(values[: len(ours)], values[len(ours) :], sd)
             if not equal.all():

@@ -11,7 +11,7 @@ import numpy as np
 from .._estimator.draws import Draws
 from .._sampling.layout import Layout
 from .._sampling.task import Outcome, Process
-from .calls import Call, Seen
+from .calls import MadeCall, Seen
 
 SLOW_CALL = 0.05  # seconds
 _RECENT_TASKS = 8
@@ -32,22 +32,24 @@ class _Head:
 
 class Candidates:
     def __init__(self, layout: Layout, seen: Seen) -> None:
-        self._layout, self._seen = layout, seen
+        self._layout = layout
+        self._seen = seen
         self._heads: collections.deque[_Head] = collections.deque(maxlen=_RECENT_TASKS)
         self._unsearched = 0
-        self._rare: collections.deque[Call] = collections.deque(maxlen=_RECENT_TASKS)
+        self._rare: collections.deque[MadeCall] = collections.deque(maxlen=_RECENT_TASKS)
         self._taken: set[int] = set()
         self.processes: set[Process | None] = set()
 
     def offer(self, outcome: Outcome) -> None:
         values = {output: head for output, part in outcome.parts.items() if (head := part.head()) is not None}
         if values:
-            pace, is_first = outcome.seconds / (outcome.stop - outcome.start), outcome.process not in self.processes
+            pace = outcome.seconds / (outcome.stop - outcome.start)
+            is_first = outcome.process not in self.processes
             self._heads.append(_Head(outcome.start, values, pace, outcome.process, is_first))
             self._unsearched = min(self._unsearched + 1, _RECENT_TASKS)
         self.processes.add(outcome.process)
 
-    def take(self, *, rare_only: bool, first_too: bool = False) -> Call | None:
+    def take(self, *, rare_only: bool, first_too: bool = False) -> MadeCall | None:
         for head in list(self._heads)[len(self._heads) - self._unsearched :]:
             self._rare += self._rarest(head)
         self._unsearched = 0
@@ -58,29 +60,31 @@ class Candidates:
             self._taken.add(call.start)
         return call
 
-    def spares(self) -> Iterator[Call]:
+    def spares(self) -> Iterator[MadeCall]:
         """Yield other calls, for an experiment that looks for an uncommon value."""
         return iter([*self._rare, *(call for call, _ in zip(self._recent(True), range(64), strict=False))])
 
-    def _recent(self, first_too: bool) -> Iterator[Call]:
+    def _recent(self, first_too: bool) -> Iterator[MadeCall]:
         for head in reversed(self._heads):
             starts = (int(start) for start in self._starts(head, first_too)[::-1])
             yield from (self._call(head, start) for start in starts if start not in self._taken)
 
     def _starts(self, head: _Head, first_too: bool = False) -> np.ndarray:
         """A call inside a stream could be repeated only along with those before it."""
-        layout, stop = self._layout, head.start + min(map(len, head.values.values()))
+        layout = self._layout
+        stop = head.start + min(map(len, head.values.values()))
         start = layout.ceiling(head.start + (head.is_first and not first_too))
         # Stream sizes only grow, and each divides the next.
         step = layout.size_at(stop - 1)
         return np.arange(start + -start % step, stop, step)
 
-    def _call(self, head: _Head, start: int) -> Call:
-        size, place = self._layout.size_at(start) if self._layout.vectorized else 1, start - head.start
+    def _call(self, head: _Head, start: int) -> MadeCall:
+        size = self._layout.size_at(start) if self._layout.vectorized else 1
+        place = start - head.start
         values = {output: draws[place : place + size].copy() for output, draws in head.values.items()}
-        return Call(start, values, size * head.seconds_per_draw, head.process)
+        return MadeCall(start, values, size * head.seconds_per_draw, head.process)
 
-    def _rarest(self, head: _Head) -> list[Call]:
+    def _rarest(self, head: _Head) -> list[MadeCall]:
         """Return up to two calls whose values are not the common one, the rarer last."""
         starts = np.array([start for start in self._starts(head)[-4096:].tolist() if start not in self._taken], int)
         shares = np.ones(len(starts))

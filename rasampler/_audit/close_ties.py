@@ -17,7 +17,8 @@ from .._estimator.draws import Ints
 _LEAST_ODDS, _MOST_ODDS = 1e4, 1e6
 # How many draws count as recent, and the shares that are staked. Each has its part of the chance of a false alarm.
 _WINDOWS = {1: 1 / 2, 4: 1 / 4, 16: 1 / 8, 64: 1 / 16, 256: 1 / 16}
-_STAKES, _STAKE_WEIGHTS = np.array([[0.95], [0.5], [0.1], [0.02]]), np.array([1 / 2, 1 / 4, 1 / 8, 1 / 8])
+_STAKES = np.array([[0.95], [0.5], [0.1], [0.02]])
+_STAKE_WEIGHTS = np.array([1 / 2, 1 / 4, 1 / 8, 1 / 8])
 
 
 def ties_lie_close(levels: Ints, tests: int = 1) -> bool:
@@ -37,7 +38,8 @@ def ties_lie_close(levels: Ints, tests: int = 1) -> bool:
 
 def factors(levels: Ints, window: int) -> np.ndarray:
     """Return what each draw multiplies the wealth by, with a row for each stake."""
-    n, places = len(levels), np.arange(len(levels))
+    n = len(levels)
+    places = np.arange(len(levels))
     by_value = np.argsort(levels, kind="stable")
     keys = levels[by_value] * (n + window) + by_value  # rising, with each value's places together
     matches, position = np.empty((2, n), np.int64)

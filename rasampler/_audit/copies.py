@@ -8,7 +8,7 @@ from .._errors import CheckpointError
 from .._estimator.draws import Draws
 from .._notes import Note
 from .._rules.base import Verdict
-from .._sampling.task import Outcome, Part, Process
+from .._sampling.task import ColumnPart, Outcome, Process
 from .check import Check, Objection, Subject
 from .evidence import StoredSequence
 from .sequences import Comparison
@@ -53,7 +53,8 @@ class Copies(Check):
             for kept in stored:
                 comparison.add()
                 sequence = comparison.sequences[-1]
-                sequence.values, sequence.lengths = kept.values.tolist(), kept.lengths.tolist()
+                sequence.values = kept.values.tolist()
+                sequence.lengths = kept.lengths.tolist()
 
     def wants_raw_draws(self) -> bool:
         return self._worker_tasks < _TASKS_KEPT_RAW
@@ -98,8 +99,10 @@ class Copies(Check):
                 return []
         return [Note(_TOO_SHORT)]
 
-    def _record(self, output: int, part: Part, process: Process) -> bool:
-        comparison, numbers, evidence = self._comparisons[output], self._numbers[output], self.subject.outputs[output]
+    def _record(self, output: int, part: ColumnPart, process: Process) -> bool:
+        comparison = self._comparisons[output]
+        numbers = self._numbers[output]
+        evidence = self.subject.outputs[output]
         if part.start < self._first_index[output] or not part.pieces:
             return False
         if process not in numbers:

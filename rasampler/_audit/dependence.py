@@ -33,14 +33,16 @@ class Dependence(Check):
 
     def watch(self, outcome: Outcome, *, by_worker: bool) -> None:
         for output, part in outcome.parts.items():
-            evidence, first = self.subject.outputs[output], thinning.count_below(part.start)
+            evidence = self.subject.outputs[output]
+            first = thinning.count_below(part.start)
             if (lacking := first + len(part.sample) - len(evidence.sample)) > 0:
                 evidence.sample = np.concatenate([evidence.sample, np.full(lacking + 32, np.nan)])
             evidence.sample[first : first + len(part.sample)] = part.sample
 
     def experiment(self, *, last_chance: bool) -> Experiment | None:
         """Under a low cap nearly every draw is the same, and too few lie below it to show that. Small seeds do."""
-        subject, layout = self.subject, self.subject.source.layout
+        subject = self.subject
+        layout = self.subject.source.layout
         if not last_chance or self._has_tried_seeds:
             return None
         self._has_tried_seeds = True
@@ -59,13 +61,15 @@ class Dependence(Check):
         return None
 
     def _try_small_seeds(self, output: int, by_seed: Floats) -> Experiment:
-        most, made = min(_SMALL_SEEDS, self.subject.source.layout.max_seed or _SMALL_SEEDS), list[float]()
+        most = min(_SMALL_SEEDS, self.subject.source.layout.max_seed or _SMALL_SEEDS)
+        made = list[float]()
         for stop in (min(_FIRST_SMALL_SEEDS, most), most):
             (outcome,) = yield [Repeat(Task(len(made), stop, {output: range(0)}, max_seed=most))]
             made += outcome.parts[output].sample if output in outcome.parts else []
             if len(made) < stop or set(made) == {by_seed[-1]}:
                 return None
-        odd, odd_before = sum(value != by_seed[-1] for value in made), int(np.count_nonzero(by_seed != by_seed[-1]))
+        odd = sum(value != by_seed[-1] for value in made)
+        odd_before = int(np.count_nonzero(by_seed != by_seed[-1]))
         chance = math.comb(odd + odd_before, odd) * math.comb(most, odd) / math.comb(len(by_seed) + most, odd)
         # One value for all small seeds comes from comparing the seed with a level, which is sound.
         if chance < 1e-6 and len(set(made)) > 1:
@@ -79,7 +83,7 @@ class Dependence(Check):
 
     def findings(self, output: int, verdict: Verdict) -> list[Note]:
         subject = self.subject
-        if batches_repeat(subject.outputs[output].marks):  # which FixedSeeds explains
+        if batches_repeat(subject.outputs[output].batch_digests):  # which FixedSeeds explains
             return []
         indices, sample = self._sample(output)
         if pattern := pattern_in(sample, len(subject.outputs)):

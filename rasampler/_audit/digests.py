@@ -138,7 +138,9 @@ class _Hasher(NumpyHasher):  # type: ignore[misc]
 
     def __init__(self, digester: Digester, whole: Any, apart: Collection[int]) -> None:
         super().__init__(hash_name="sha1")
-        self._digester, self._whole, self._apart = digester, whole, apart
+        self._digester = digester
+        self._whole = whole
+        self._apart = apart
         self._opened: set[int] = set()
 
     def save(self, value: Any) -> None:

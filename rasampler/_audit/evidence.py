@@ -25,7 +25,7 @@ class StoredSequence:
 class OutputEvidence:
     witnesses: list[StoredDraw] = field(default_factory=list)  # the draws that a resume makes again
     prefixes: list[Summary] = field(default_factory=list)  # the moments of the first draws, at growing lengths
-    marks: list[BatchDigest] = field(default_factory=list)
+    batch_digests: list[BatchDigest] = field(default_factory=list)
     sequences: list[StoredSequence] = field(default_factory=list)
     sequences_end: int = 0  # above the index of every draw in them
     sample: Floats = field(default_factory=lambda: np.empty(0))  # the draws that thinning keeps; NaN for any not made

@@ -40,7 +40,8 @@ def parameters_of(reach: Reachable, digester: Digester) -> dict[str, str]:
 
 
 def changes_since(stored: Evidence, now: Evidence, reach: Reachable) -> Changes:
-    values, hashes = {item.path: item.value for item in reach.found}, now.data or {}
+    values = {item.path: item.value for item in reach.found}
+    hashes = now.data or {}
     changes = Changes(edited=not set(stored.surroundings) <= set(now.surroundings))
     if stored.data is None:
         changes.unknown = any(_is_a_librarys(values[path]) and path not in now.parameters for path in hashes)
@@ -55,7 +56,7 @@ def changes_since(stored: Evidence, now: Evidence, reach: Reachable) -> Changes:
             continue
         # A container's text follows the order of its dicts, which can differ in each process. Its hash does not.
         if issubclass(type(values[path]), _CONTAINERS) and path not in changes.data:
-            changes.data += [path] * (stored.data is None)
+            changes.data += [path] if stored.data is None else []
             changes.unknown = True
         else:
             changes.bound[path] = (
@@ -90,7 +91,8 @@ def modules_of(reach: Reachable) -> set[str]:
 
 def module_contents(reach: Reachable, modules: Collection[str]) -> dict[str, str]:
     """Describe the code and data that the sampler has from these modules."""
-    digester, items = Digester(), [item for item in reach.found if _module_of(item) in modules]
+    digester = Digester()
+    items = [item for item in reach.found if _module_of(item) in modules]
     contents = {}
     for item in items:
         if type(item.value) is types.FunctionType:

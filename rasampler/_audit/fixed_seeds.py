@@ -52,13 +52,16 @@ class FixedSeeds(Check):
         if len(self._seed_marks) < _STREAMS_COMPARED:
             self._seed_marks |= outcome.seed_marks
         for output, part in outcome.parts.items():
-            if part.marks:
+            if part.batch_digests:
                 evidence = self.subject.outputs[output]
-                evidence.marks = list({mark.number: mark for mark in [*evidence.marks, *part.marks]}.values())
+                evidence.batch_digests = list(
+                    {each.number: each for each in [*evidence.batch_digests, *part.batch_digests]}.values()
+                )
 
     def before_save(self) -> None:
         """A resume of a finished run makes too few calls to show the slip again."""
-        doubts, has_ended = self.subject.evidence.doubts, all(rule.wanted() <= rule.n for rule in self.subject.rules)
+        doubts = self.subject.evidence.doubts
+        has_ended = all(rule.wanted() <= rule.n for rule in self.subject.rules)
         if has_ended and _FIXED_GLOBAL_SEED not in doubts and self._seeded_alike() and self._shows_no_randomness():
             doubts.append(_FIXED_GLOBAL_SEED)
 
@@ -90,9 +93,10 @@ class FixedSeeds(Check):
         ]
 
     def _on_draws(self, output: int, verdict: Verdict) -> list[Note]:
-        subject, first = self.subject, self.subject.rules[output].first_draws()
+        subject = self.subject
+        first = self.subject.rules[output].first_draws()
         capped = " " + USE_MAX_SEED if subject.source.form.takes("seed") else ""
-        if batches_repeat(subject.outputs[output].marks):
+        if batches_repeat(subject.outputs[output].batch_digests):
             doubt = f"Whole batches repeat, {_SEEDS_ITSELF}. The result is not guaranteed. {USE_RNG}." + capped
             return [Note(doubt, "repeats", is_doubt=True)]
         if values_repeat(first):
@@ -105,7 +109,8 @@ class FixedSeeds(Check):
             return []
         if self._seeded_alike():
             return [Note(_FIXED_GLOBAL_SEED, "repeats", is_doubt=True)]
-        form, sameness = subject.source.form, f"The draws were all the same, {_SEEDS_ITSELF}."
+        form = subject.source.form
+        sameness = f"The draws were all the same, {_SEEDS_ITSELF}."
         # A constant is a fair sampler, and so is a nearly sure event that is drawn from the seed it was given.
         is_whole = float(first.on_one_scale()[0][0]).is_integer()
         may_be_sure_event = is_whole and form.takes("seed") and not _ignores_its_seed(form)
@@ -113,6 +118,8 @@ class FixedSeeds(Check):
             doubt = f"{sameness} Its code does seed a generator, so the result is not guaranteed. {USE_RNG}."
             return [Note(doubt, "repeats", is_doubt=True)]
         remedy = (
-            " Put {seed} where the program takes its seed, and see that it uses it." * subject.source.form.is_program
+            " Put {seed} where the program takes its seed, and see that it uses it."
+            if subject.source.form.is_program
+            else ""
         )
         return [Note(f"{sameness} If so, the answer is wrong.{remedy}" + capped, "all the same")]

@@ -157,8 +157,10 @@ def _advanced(before: Any, now: Any) -> bool:
     if kind in (np.random.PCG64, np.random.PCG64DXSM):  # a new seed gives a new increment
         return bool(before["state"]["inc"] == now["state"]["inc"])
     earlier, later = kind(0), kind(0)
-    earlier.state, later.state = before, now
-    words, following = earlier.random_raw(_SEARCHED_WORDS), later.random_raw(2)
+    earlier.state = before
+    later.state = now
+    words = earlier.random_raw(_SEARCHED_WORDS)
+    following = later.random_raw(2)
     return bool(((words[:-1] == following[0]) & (words[1:] == following[1])).any())
 
 

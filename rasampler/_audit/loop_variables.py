@@ -23,7 +23,7 @@ def notes_on_twins(functions: Mapping[Any, Any]) -> dict[Any, str]:
     for keys in groups.values():
         # One function that is listed several times is meant to be the same.
         if len({id(functions[key]) for key in keys}) > 1 and (names := _variables_of(functions[keys[0]])):
-            shown = ", ".join(map(repr, keys[:_MOST_NAMED])) + ", …" * (len(keys) > _MOST_NAMED)
+            shown = ", ".join(map(repr, keys[:_MOST_NAMED])) + (", …" if len(keys) > _MOST_NAMED else "")
             note = (
                 f"The samplers {shown} are one and the same, since they share their code and the variables "
                 f"{', '.join(names)}. A function that is written in a loop sees only the loop's last value, so the "

@@ -33,10 +33,12 @@ def pattern_in(values: Floats, tests: int = 1) -> str | None:
     if len(counts) < 2:
         return None
     ranks = (np.cumsum(counts) - counts / 2)[level] / n - 0.5
-    variance, largest = float(np.mean(ranks**2)), float(np.abs(ranks).max())
+    variance = float(np.mean(ranks**2))
+    largest = float(np.abs(ranks).max())
 
     def surprise(total: Floats, squares: Floats, heaviest: Floats | float) -> Floats:
-        spread, step = np.maximum(variance * squares, 1e-300), heaviest * largest
+        spread = np.maximum(variance * squares, 1e-300)
+        step = heaviest * largest
         u = step * np.abs(total) / spread
         return np.asarray(spread / step**2 * ((1 + u) * np.log1p(u) - u))
 
@@ -81,8 +83,10 @@ def _log_choose(n: int, k: int) -> float:
 
 
 def _weights(ranks: Floats) -> Iterator[tuple[str, np.ndarray]]:
-    n, drift = len(ranks), "they drift from first to last"
-    places, totals = np.arange(n), np.concatenate([[0], np.cumsum(ranks)])
+    n = len(ranks)
+    drift = "they drift from first to last"
+    places = np.arange(n)
+    totals = np.concatenate([[0], np.cumsum(ranks)])
     yield drift, places - (n - 1) / 2
     for length in (1 << power for power in range(2, n.bit_length() - 1)):
         yield drift, (places < length) - length / n

@@ -64,7 +64,9 @@ def is_own(kind: type) -> bool:
 
 def reachable_from(sampler: Any) -> Reachable:
     """Walk breadth first, without changing any object. One that raises an error is left unopened."""
-    reach, seen, depths = Reachable([Found("sampler", sampler)]), set(), [0]
+    reach = Reachable([Found("sampler", sampler)])
+    seen = set()
+    depths = [0]
     for item, depth in zip(reach.found, depths, strict=True):  # both lists grow on the way
         if issubclass(type(item.value), ATOMS) or id(item.value) in seen or depth > _DEEPEST:
             continue
@@ -86,10 +88,12 @@ def code_objects(code: types.CodeType) -> Iterator[types.CodeType]:
 
 
 def _children(item: Found, names: set[str]) -> Iterator[Found]:
-    value, kind = item.value, type(item.value)
+    value = item.value
+    kind = type(item.value)
 
     def child(step: str, inner: Any, is_parameter: bool = True, is_internal: bool = False) -> Found:
-        is_parameter, is_argument = item.is_parameter and is_parameter, issubclass(kind, functools.partial)
+        is_parameter = item.is_parameter and is_parameter
+        is_argument = issubclass(kind, functools.partial)
         return Found(item.path + step, inner, item.module, is_parameter, is_argument, item.is_internal or is_internal)
 
     if kind is types.FunctionType:
@@ -118,7 +122,8 @@ def _children(item: Found, names: set[str]) -> Iterator[Found]:
                         yield Found(f"{owner.__name__}.{name}", inner, owner.__module__, False)
     elif kind is not types.ModuleType and not is_machinery(kind):
         fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
-        own, derived = is_own(kind), {each.name for each in fields if each.metadata == DERIVED}
+        own = is_own(kind)
+        derived = {each.name for each in fields if each.metadata == DERIVED}
         for name, inner in _attributes(value).items():
             is_given = own and name not in derived
             yield child(f".{name}", inner, is_given, not is_given)
@@ -140,7 +145,8 @@ def _attributes(value: Any) -> dict[str, Any]:
 
 
 def _function_children(item: Found, names: set[str]) -> Iterator[Found]:
-    function, code = item.value, item.value.__code__
+    function = item.value
+    code = item.value.__code__
 
     def child(name: str, inner: Any, is_parameter: bool) -> Found:
         return Found(f"{item.path}.{name}", inner, item.module, item.is_parameter and is_parameter, is_argument=True)

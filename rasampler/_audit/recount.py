@@ -54,7 +54,8 @@ def changed_mean(
         made = yield from _first_draws(subject, list(group), length)
         for output, summary in made.items():
             stored = group[output]
-            then, now = stored.body, Scaled(summary.body.mean, summary.exponent).in_units(stored.exponent)
+            then = stored.body
+            now = Scaled(summary.body.mean, summary.exponent).in_units(stored.exponent)
             if not math.isclose(then.mean, now, rel_tol=TOLERANCE, abs_tol=1e-12 * then.sd):
                 change = "has changed" if stored.exponent else f"was {then.mean:.7g} and is now {now:.7g}"
                 return f"the mean of its first {then.count:,} draws{subject.of_output(output)} {change}"
@@ -64,10 +65,12 @@ def changed_mean(
 def _first_draws(
     subject: Subject, outputs: list[int], length: int
 ) -> Generator[list[Repeat], list[Outcome], dict[int, Summary]]:
-    layout, made = subject.source.layout, dict.fromkeys(outputs, Summary())
+    layout = subject.source.layout
+    made = dict.fromkeys(outputs, Summary())
     step = max(min(length // _TASKS, 8 * BLOCK // len(outputs)), 1)
     at_once, seconds, finished = 1, 0.0, 0
-    to_do, start = [], 0
+    to_do = []
+    start = 0
     while start < length:
         to_do.append((start, start := min(layout.ceiling(start + step), length)))
     while to_do:
@@ -82,7 +85,8 @@ def _first_draws(
                     made[output] = _with(made[output], piece)
             if outcome.stop < task.stop:
                 to_do.append((outcome.stop, task.stop))
-            seconds, finished = seconds + outcome.seconds, finished + outcome.stop - outcome.start
+            seconds = seconds + outcome.seconds
+            finished = finished + outcome.stop - outcome.start
         at_once = max(_MOST_VALUES // (min(step, 2 * BLOCK) * len(outputs)), 1)
     return made
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Generator, Iterable
 
-from .._sampling.repeats import mark_of
+from .._sampling.repeats import digest_of_batch
 from .._sampling.task import Outcome
-from .calls import Call, Seen
+from .calls import MadeCall, Seen
 from .check import Repeat
 
 _NEEDED = math.log(1e6)
@@ -16,14 +16,14 @@ _MOST_AGREEMENTS = 40
 
 
 def repeats_itself(
-    made: Call, others: Iterable[Call], outputs: list[int], seen: Seen, ask: Callable[[Call], Repeat]
+    made: MadeCall, others: Iterable[MadeCall], outputs: list[int], seen: Seen, ask: Callable[[MadeCall], Repeat]
 ) -> Generator[list[Repeat], list[Outcome], bool | None]:
     """Return None if nothing could be shown.
 
     `made` is a call that has just been made as `ask` would have it. If its value is too common for agreement to
     mean anything, `others` are made in turn until one is not. Only `outputs` give evidence.
     """
-    call: Call | None = made
+    call: MadeCall | None = made
     remaining = iter(others)
     while call is None or (needed := _agreements_needed(call, outputs, seen)) is None:
         if (other := next(remaining, None)) is None:
@@ -37,17 +37,19 @@ def repeats_itself(
     return True
 
 
-def _agreements_needed(call: Call, outputs: list[int], seen: Seen) -> int | None:
+def _agreements_needed(call: MadeCall, outputs: list[int], seen: Seen) -> int | None:
     counts = [_for_output(call, output, seen) for output in outputs[:8] if output in call.values]
     return min((max(count, _LEAST_AGREEMENTS) for count in counts if count is not None), default=None)
 
 
-def _for_output(call: Call, output: int, seen: Seen) -> int | None:
-    value, evidence = call.values[output], 0.0
+def _for_output(call: MadeCall, output: int, seen: Seen) -> int | None:
+    value = call.values[output]
+    evidence = 0.0
     if len(value) > 1:
-        each = mark_of(0, value).surprise
+        each = digest_of_batch(0, value).surprise
         return math.ceil(_NEEDED / each) if each * _MOST_AGREEMENTS >= _NEEDED else None
-    like, total = seen.count_like(output, value), len(seen.draws(output))
+    like = seen.count_like(output, value)
+    total = len(seen.draws(output))
     for agreed in range(_MOST_AGREEMENTS):
         # Laplace's rule of succession: each agreement makes the value seem more common.
         evidence -= math.log((like + agreed + 1) / (total + agreed + 2))

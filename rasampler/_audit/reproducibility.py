@@ -6,7 +6,7 @@ from .._notes import Note
 from .._rules.base import Verdict
 from .._sampling.forms import Form
 from .._sampling.task import Outcome
-from .calls import Call, Seen
+from .calls import MadeCall, Seen
 from .candidates import Candidates
 from .check import USE_RNG, Check, Experiment, Repeat, Subject
 from .evidence import Evidence
@@ -31,7 +31,7 @@ _REPLACED = (
 
 def form_notes(form: Form) -> list[Note]:
     is_unseeded = form.is_program and not form.takes("seed")
-    return [Note("The command has no {seed}, so this run cannot be reproduced.")] * is_unseeded
+    return [Note("The command has no {seed}, so this run cannot be reproduced.")] if is_unseeded else []
 
 
 def record_randomness(evidence: Evidence, outcome: Outcome) -> None:
@@ -49,7 +49,8 @@ class Reproducibility(Check):
         self._tasks = self._repeats = 0
 
     def watch(self, outcome: Outcome, *, by_worker: bool) -> None:
-        subject, evidence = self.subject, self.subject.evidence
+        subject = self.subject
+        evidence = self.subject.evidence
         record_randomness(evidence, outcome)
         evidence.redrawn |= outcome.redrawn or outcome.timed_out > 0
         if not outcome.globals_moved or evidence.unseeded_globals:
@@ -71,14 +72,16 @@ class Reproducibility(Check):
             return None if call is None else self._repeat(call)
         return None
 
-    def _repeat(self, call: Call) -> Experiment:
+    def _repeat(self, call: MadeCall) -> Experiment:
         again = call.again((yield [Repeat(call.task(), seconds=call.seconds)])[0])
         if again is not None and self._seen.differences(call, again):
             self.subject.evidence.unseeded_globals = self.subject.evidence.unrepeatable = True
         return None
 
     def findings(self, output: int, verdict: Verdict) -> list[Note]:
-        subject, evidence, found = self.subject, self.subject.evidence, []
+        subject = self.subject
+        evidence = self.subject.evidence
+        found = []
         if evidence.unseeded_globals:
             found.append(Note(_SHARED_GLOBALS))
         elif evidence.unrepeatable and evidence.seeded and not subject.stays_here:  # or else a note names the state

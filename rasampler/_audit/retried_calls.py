@@ -9,7 +9,7 @@ from .._notes import Note
 from .._report.digits import number_text
 from .._rules.base import Verdict
 from .._sampling.task import Outcome
-from .calls import Call, Seen
+from .calls import MadeCall, Seen
 from .candidates import Candidates
 from .check import Check, Experiment, Repeat, Subject
 from .fixed_seeds import is_plainly_constant
@@ -56,7 +56,8 @@ class RetriedCalls(Check):
         return None if call is None else self._try(call)
 
     def findings(self, output: int, verdict: Verdict) -> list[Note]:
-        subject, evidence = self.subject, self.subject.evidence
+        subject = self.subject
+        evidence = self.subject.evidence
         found = [Note(_NOT_SHOWN, is_doubt=True)] if subject.may_repeat and self._is_in_doubt() else []
         if not evidence.retried:
             return found
@@ -94,13 +95,15 @@ class RetriedCalls(Check):
         evidence = self.subject.evidence
         return evidence.unchecked_timeouts and evidence.seeded and not evidence.unrepeatable
 
-    def _try(self, call: Call) -> Experiment:
+    def _try(self, call: MadeCall) -> Experiment:
         self._trials += 1
-        outputs, evidence = list(call.values), self.subject.evidence
+        outputs = list(call.values)
+        evidence = self.subject.evidence
         repeats = yield from repeats_itself(
             call, [], outputs, self._seen, lambda c: Repeat(c.task(), seconds=c.seconds)
         )
         if repeats is not None:
-            self._is_settled, evidence.unchecked_timeouts = True, False
+            self._is_settled = True
+            evidence.unchecked_timeouts = False
             evidence.unrepeatable |= not repeats
         return None

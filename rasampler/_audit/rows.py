@@ -72,7 +72,8 @@ def _hashes(values: Floats) -> NDArray[np.uint16]:
 
 def _copied_stretch(values: Floats, hashes: NDArray[np.uint16]) -> tuple[int, int, int] | None:
     """Return where a stretch of draws starts, where it starts again, and its length."""
-    n, text = len(values), hashes.astype(np.uint8).tobytes()
+    n = len(values)
+    text = hashes.astype(np.uint8).tobytes()
     for start in sorted({i * n // _STARTS for i in range(_STARTS)}):
         length = _telling_length(values[start : start + _LONGEST_STRETCH], _BEYOND_CHANCE + math.log(_STARTS * n))
         if length is None:

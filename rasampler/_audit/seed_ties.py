@@ -36,7 +36,8 @@ def kept_part(seeds: Ints, levels: Ints) -> str | None:
         ]
         return max(-float(counts @ log_chances), 0)
 
-    low, high = int(seeds[changes[0]]), int(seeds[changes[-1] + 1])
+    low = int(seeds[changes[0]])
+    high = int(seeds[changes[-1] + 1])
     if surprise(np.minimum(seeds, high)) > _BEYOND_CHANCE:
         return f"all seeds from {high:,} up gave one value"
     if surprise(np.maximum(seeds, low)) > _BEYOND_CHANCE:

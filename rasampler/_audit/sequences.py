@@ -37,10 +37,12 @@ class Sequence:
 
     def extend(self, draws: Floats) -> None:
         room = self.most_runs + 1 - len(self.values)
-        values, lengths = [float(draws[0])], [1]
+        values = [float(draws[0])]
+        lengths = [1]
         if len(draws) > 1:
             edges = np.flatnonzero(np.concatenate([[True], draws[1:] != draws[:-1], [True]]))[: room + 3]
-            values, lengths = draws[edges[:-1]].tolist(), (edges[1:] - edges[:-1]).tolist()
+            values = draws[edges[:-1]].tolist()
+            lengths = (edges[1:] - edges[:-1]).tolist()
         if self.values and self.values[-1] == values[0]:
             self.lengths[-1] += lengths.pop(0)
             del values[0]
@@ -106,14 +108,17 @@ class Comparison:
         return (sharing - 1) * sequence.log_orders(0, runs) > self._needed + choices
 
     def _same_stretch(self, number: int) -> list[int]:
-        ours, stop = self.sequences[number], self.sequences[number].compared
+        ours = self.sequences[number]
+        stop = self.sequences[number].compared
         if stop < _KEY_RUNS or number >= _LONG_SEQUENCES:
             return []
         places = self._stretches[(*ours.values[stop - _KEY_RUNS : stop], *ours.lengths[stop - _KEY_RUNS : stop])]
         for other, their_stop in places:
             if other == number:
                 continue
-            theirs, start, their_start = self.sequences[other], stop - _KEY_RUNS, their_stop - _KEY_RUNS
+            theirs = self.sequences[other]
+            start = stop - _KEY_RUNS
+            their_start = their_stop - _KEY_RUNS
             while min(start, their_start) and _run(ours, start - 1) == _run(theirs, their_start - 1):
                 start, their_start = start - 1, their_start - 1
             offsets = sum(ours.lengths[:start]), sum(theirs.lengths[:their_start])

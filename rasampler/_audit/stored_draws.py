@@ -14,7 +14,7 @@ from .._notes import Note, option
 from .._rules.base import Verdict
 from .._sampling.task import Outcome, StoredDraw
 from . import recount
-from .calls import Call, Difference, Seen, shown
+from .calls import Difference, MadeCall, Seen, shown
 from .check import SET_ORDER, Check, Experiment, Place, Repeat, RepeatFailed, Subject
 from .digests import UNKNOWN
 from .evidence import Evidence, library_versions
@@ -38,7 +38,7 @@ _OVERLAPPING = (
 )
 
 
-def telling(witnesses: list[StoredDraw]) -> list[StoredDraw]:
+def witnesses_to_keep(witnesses: list[StoredDraw]) -> list[StoredDraw]:
     """Keep the few draws that a changed sampler is least likely to make again: the first, and the extremes."""
 
     def size(witness: StoredDraw) -> tuple[float, float]:
@@ -48,7 +48,8 @@ def telling(witnesses: list[StoredDraw]) -> list[StoredDraw]:
     in_order = sorted({w.index: w for w in witnesses}.values(), key=lambda w: w.index)
     nonzero = [w for w in in_order if w.value.value]
     # The extremes also show whether the stored draws fit the bounds of a resume.
-    least, greatest = sorted(in_order, key=size)[:1], sorted(in_order, key=size, reverse=True)[:1]
+    least = sorted(in_order, key=size)[:1]
+    greatest = sorted(in_order, key=size, reverse=True)[:1]
     kept = [*in_order[:1], *nonzero[:1], *least, *greatest, *sorted(nonzero, key=size, reverse=True)[1:2]]
     return list({w.index: w for w in kept}.values())
 
@@ -58,7 +59,7 @@ class Witnesses(Check):
         for output, part in outcome.parts.items():
             evidence, rule = self.subject.outputs[output], self.subject.rules[output]
             if part.witnesses and rule.wanted() > rule.n:
-                evidence.witnesses = telling([*evidence.witnesses, *part.witnesses])
+                evidence.witnesses = witnesses_to_keep([*evidence.witnesses, *part.witnesses])
 
 
 def as_draws(witness: StoredDraw) -> Draws:
@@ -74,7 +75,9 @@ class StoredDraws(Check):
 
     def __init__(self, subject: Subject, before: Evidence, key: str, eps: float, firsts: list[Draws]) -> None:
         super().__init__(subject)
-        self._before, self._key, self._eps = before, key, eps
+        self._before = before
+        self._key = key
+        self._eps = eps
         self._seen = Seen(len(subject.outputs))
         for output, draws in enumerate(firsts):
             self._seen.add(output, draws)
@@ -135,7 +138,10 @@ class StoredDraws(Check):
 
     def _replay(self) -> Generator[list[Repeat], list[Outcome], bool]:
         """Make the witnesses again. Return whether the seed reproduces them, or refuse a changed sampler."""
-        subject, evidence, seen, calls = self.subject, self.subject.evidence, self._seen, self._witness_calls()
+        subject = self.subject
+        evidence = self.subject.evidence
+        seen = self._seen
+        calls = self._witness_calls()
         # Workers that were never checked would only agree with themselves.
         place: Place = "here" if self._before.unchecked_workers else "anywhere"
         outcomes = yield [Repeat(call.task(), place) for call in calls]
@@ -167,7 +173,7 @@ class StoredDraws(Check):
             raise self._changed_draw(differences[0])
         return True
 
-    def _match_elsewhere(self, calls: list[Call]) -> Generator[list[Repeat], list[Outcome], bool]:
+    def _match_elsewhere(self, calls: list[MadeCall]) -> Generator[list[Repeat], list[Outcome], bool]:
         """Draws can depend on where they are made, or on the number of BLAS threads. That is no edit."""
         for limited in (False, True):
             outcomes = yield [Repeat(call.task(), "here", alone=True, limited=limited) for call in calls]
@@ -177,18 +183,20 @@ class StoredDraws(Check):
                 return True
         return False
 
-    def _witness_calls(self) -> list[Call]:
+    def _witness_calls(self) -> list[MadeCall]:
         by_index: dict[int, dict[int, Draws]] = {}
         columns = [[(output, w) for w in stored.witnesses] for output, stored in enumerate(self.subject.outputs)]
         for output, witness in filter(None, itertools.chain.from_iterable(itertools.zip_longest(*columns))):
             if witness.index in by_index or len(by_index) < _MOST_CALLS:
                 by_index.setdefault(witness.index, {})[output] = as_draws(witness)
         # Backwards, since a hidden generator that starts afresh would give draw 0 again.
-        return [Call(index, by_index[index]) for index in sorted(by_index, reverse=True)]
+        return [MadeCall(index, by_index[index]) for index in sorted(by_index, reverse=True)]
 
     def _may_overlap(self, outcomes: list[Outcome]) -> bool:
-        layout, evidence = self.subject.source.layout, self.subject.evidence
-        unwatched, evidence.unwatched_streams = evidence.unwatched_streams, False
+        layout = self.subject.source.layout
+        evidence = self.subject.evidence
+        unwatched = evidence.unwatched_streams
+        evidence.unwatched_streams = False
         shared = not layout.vectorized and layout.size_at(max(rule.n for rule in self.subject.rules) - 1) > 1
         return unwatched and shared and any(outcome.renewed_rng for outcome in outcomes)
 
@@ -198,11 +206,12 @@ class StoredDraws(Check):
             f"draw {found.index}{self.subject.of_output(found.output)} was {shown(found.first, log)} "
             f"and is now {shown(found.second, log)}"
         )
-        then, now = self._before.versions, library_versions()
+        then = self._before.versions
+        now = library_versions()
         if not (upgraded := [name for name in then.keys() & now.keys() if then[name] != now[name]]):
-            unknown = f", unless NumPy {now['NumPy']} has changed its random numbers" * (not then)
+            unknown = f", unless NumPy {now['NumPy']} has changed its random numbers" if not then else ""
             is_unedited = not (self._changes.edited or self._changes.data or self.subject.source.form.is_program)
-            return self._refusal(change + unknown, f" {SET_ORDER}" * is_unedited)
+            return self._refusal(change + unknown, (f" {SET_ORDER}" if is_unedited else ""))
         earlier, later = (" and ".join(f"{name} {both[name]}" for name in sorted(upgraded)) for both in (then, now))
         return CheckpointError(
             f"{self.subject.stored_in.opening} was made with {earlier}, and with {later} {change}. An upgrade "

@@ -12,7 +12,7 @@ from .._notes import Note
 from .._rules.base import Verdict
 from .._sampling.compound import Compound
 from .._sampling.task import Outcome
-from .calls import Call, Difference, Seen, shown
+from .calls import Difference, MadeCall, Seen, shown
 from .candidates import SLOW_CALL, Candidates
 from .carried_state import objection_to
 from .check import SET_ORDER, Check, Experiment, Objection, Place, Repeat, Subject
@@ -41,21 +41,24 @@ _COMPOUND_OBJECTION = Objection(
 class WorkerRepeats(Check):
     def __init__(self, subject: Subject) -> None:
         super().__init__(subject)
-        self._seen, layout = Seen(len(subject.outputs)), subject.source.layout
-        self._made_here, self._made_there = Candidates(layout, self._seen), Candidates(layout, self._seen)
+        self._seen = Seen(len(subject.outputs))
+        layout = subject.source.layout
+        self._made_here = Candidates(layout, self._seen)
+        self._made_there = Candidates(layout, self._seen)
         self._calls = self._worker_tasks = self._repeats = self._excuses = 0
         self._began = 0.0
         self._ended = not subject.may_repeat
         self._works_here = True
         self._globals_moved = False
-        self._mismatch: tuple[Call, Call] | None = None
+        self._mismatch: tuple[MadeCall, MadeCall] | None = None
         self._changed_state: str | None = None
 
     def wants_raw_draws(self) -> bool:
         return not self._ended and self._is_due()
 
     def watch(self, outcome: Outcome, *, by_worker: bool) -> None:
-        subject, layout = self.subject, self.subject.source.layout
+        subject = self.subject
+        layout = self.subject.source.layout
         is_apart = by_worker and (subject.source.form.is_program or subject.is_elsewhere(outcome))
         self._ended |= subject.evidence.unseeded_globals
         if self._ended or outcome.stop <= outcome.start or (by_worker and not is_apart):
@@ -68,7 +71,8 @@ class WorkerRepeats(Check):
         (self._made_there if by_worker else self._made_here).offer(outcome)
         if by_worker:
             if not self._worker_tasks:
-                self._began, subject.evidence.unchecked_workers = time.monotonic(), True
+                self._began = time.monotonic()
+                subject.evidence.unchecked_workers = True
             self._worker_tasks += 1
             if outcome.carried is not None:
                 self._changed_state = outcome.carried.description
@@ -116,12 +120,12 @@ class WorkerRepeats(Check):
         rule = next((rule for rule in self.subject.rules if not rule.complete), None)
         return rule is None or (_MOST_REPEATS + 1) * rule.n >= done * rule.forecast()
 
-    def _has_seen_enough(self, first: Call, second: Call) -> bool:
+    def _has_seen_enough(self, first: MadeCall, second: MadeCall) -> bool:
         """Only many draws can show that a value is uncommon."""
         draws = self._seen.draws(self._seen.differences(first, second)[0].output)
         return len(draws) >= 128 or len(np.unique(draws.values)) >= 16
 
-    def _repeat(self, call: Call, place: Place) -> Experiment:
+    def _repeat(self, call: MadeCall, place: Place) -> Experiment:
         (outcome,) = yield [Repeat(call.task(), place, call.seconds)]
         again = call.again(outcome)
         # Other threads of this process may share np.random, which says nothing against the sampler.
@@ -142,16 +146,18 @@ class WorkerRepeats(Check):
             self.subject.evidence.unchecked_workers = False
         return None
 
-    def _explain(self, other: Call, theirs: Call) -> Experiment:
+    def _explain(self, other: MadeCall, theirs: MadeCall) -> Experiment:
         """`theirs` is from a worker, and `other` from this process or a second worker."""
-        subject, seen, form = self.subject, self._seen, self.subject.source.form
+        subject = self.subject
+        seen = self._seen
+        form = self.subject.source.form
         if not (subject.evidence.seeded or form.takes("rng")):
             return self._own_randomness()
 
-        def alone(call: Call, limited: bool = True) -> Repeat:
+        def alone(call: MadeCall, limited: bool = True) -> Repeat:
             return Repeat(call.task(), "here", theirs.seconds, alone=True, limited=limited)
 
-        def on_workers(call: Call) -> Repeat:
+        def on_workers(call: MadeCall) -> Repeat:
             return Repeat(call.task(), "workers", theirs.seconds)
 
         if self._globals_moved:
@@ -170,7 +176,8 @@ class WorkerRepeats(Check):
             free = theirs.again((yield [alone(theirs, limited=False)])[0])
             if free is not None and not seen.differences(free, other):
                 self._mismatch, self._excuses = None, self._excuses + 1
-                self._ended, subject.evidence.unchecked_workers = self._excuses >= _MOST_EXCUSES, False
+                self._ended = self._excuses >= _MOST_EXCUSES
+                subject.evidence.unchecked_workers = False
                 return None
         odd = theirs if seen.differences(ours, theirs) else other
         outputs = [difference.output for difference in seen.differences(ours, odd)]
@@ -197,8 +204,9 @@ class WorkerRepeats(Check):
         is_compound = isinstance(self.subject.source.form.function, Compound)
         return _COMPOUND_OBJECTION if is_compound and not evidence.unseeded_globals else None
 
-    def _objection(self, difference: Difference, odd: Call) -> Objection:
-        subject, log = self.subject, self.subject.source.supports[0].log
+    def _objection(self, difference: Difference, odd: MadeCall) -> Objection:
+        subject = self.subject
+        log = self.subject.source.supports[0].log
         found = (
             f"Draw {difference.index}{subject.of_output(difference.output)} is {shown(difference.first, log)} when "
             f"made alone in this process, but was {shown(difference.second, log)} with workers running."
@@ -222,15 +230,17 @@ class WorkerRepeats(Check):
             return Objection(note, remark=f"{found} Another machine's arithmetic may differ. {causes} " + remedy)
         return Objection(note, doubt=f"{found} So the result is not guaranteed. {causes} " + remedy)
 
-    def _difference_text(self, first: Call, second: Call) -> str:
-        found, log = self._seen.differences(first, second)[0], self.subject.source.supports[0].log
+    def _difference_text(self, first: MadeCall, second: MadeCall) -> str:
+        found = self._seen.differences(first, second)[0]
+        log = self.subject.source.supports[0].log
         return (
             f"Draw {found.index}{self.subject.of_output(found.output)} was made twice, as a check of the workers, "
             f"and gave {shown(found.first, log)} and {shown(found.second, log)}."
         )
 
-    def _note_not_made(self, call: Call, outcome: Outcome, where: str) -> None:
-        failure, reason = outcome.first_failure(), "it took too long"
+    def _note_not_made(self, call: MadeCall, outcome: Outcome, where: str) -> None:
+        failure = outcome.first_failure()
+        reason = "it took too long"
         if failure is not None:
             what = f"it {failure.reason}" if failure.reason else f"{type(failure.cause).__name__}: {failure.cause}"
             reason = textwrap.shorten(what, 200)

@@ -140,7 +140,8 @@ class CheckpointFile:
 
 def _replace(new: Path, path: Path) -> None:
     """On Windows this fails while a virus scanner, an indexer or a sync client has either file open."""
-    deadline, pause = time.monotonic() + _REPLACE_SECONDS, 0.01
+    deadline = time.monotonic() + _REPLACE_SECONDS
+    pause = 0.01
     while True:
         try:
             os.replace(new, path)

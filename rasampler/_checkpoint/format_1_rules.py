@@ -25,7 +25,8 @@ def migrated_state(state: dict[str, Any]) -> dict[str, Any]:
 
 def _sequential(state: dict[str, Any]) -> dict[str, Any]:
     bins = [_bins(each["draws"]) for each in state["rounds"]]
-    rounds, n = [], 0
+    rounds = []
+    n = 0
     for part in bins:
         # A round's true length depended on its own draws, so stakes get one that follows from the earlier rounds.
         planned = max(math.ceil(_ROUND_GROWTH * n), 1)
@@ -54,7 +55,8 @@ def _bins(histogram: dict[str, Any]) -> Bins:
     """Bin k started at (16 + k % 16)/32 · 2**(k // 16), and held the sums of 1, a draw's offset and its square."""
     keys, (count, first, second) = _decoded(histogram["keys"]), _decoded(histogram["sums"])
     exponent = int(keys[-1]) // _PER_OCTAVE if len(keys) else 0
-    edge, offset = keys % _PER_OCTAVE + _PER_OCTAVE, first / count
+    edge = keys % _PER_OCTAVE + _PER_OCTAVE
+    offset = first / count
     width = shifted_array(np.full(len(keys), 0.5 / _PER_OCTAVE), keys // _PER_OCTAVE - exponent)
     # The difference cancels, so add all that rounding could have taken from it.
     spread = np.sqrt(np.maximum(second / count - offset * offset, 0.0) + _rounding(count))

@@ -70,7 +70,9 @@ _SHARED = [
         "parameters surroundings versions data used_rng seeded unseeded_globals unrepeatable redrawn origins "
         "unchecked_workers unwatched_streams doubts retried unchecked_timeouts",
     ),
-    entry("output evidence", OutputEvidence, "witnesses prefixes marks sequences sequences_end sample"),
+    entry(
+        "output evidence", OutputEvidence, "witnesses prefixes sequences sequences_end sample", marks="batch_digests"
+    ),
     entry("witness", StoredDraw, "index value"),
     entry("mark", BatchDigest, "number digest surprise"),
     entry("sequence", StoredSequence, "values lengths"),

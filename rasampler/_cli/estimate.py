@@ -32,7 +32,8 @@ MOST_GROUPS = 10_000
 
 
 def results(arguments: argparse.Namespace) -> Result | Results | Sweep:
-    columns, options = _columns(arguments), given_options(arguments, arguments.column, "--column")
+    columns = _columns(arguments)
+    options = given_options(arguments, arguments.column, "--column")
     if arguments.delta is None or options.keys() <= {"threshold"}:
         raise ValueError(
             "estimate needs both --delta and --c, or in place of --c one of --upper, --sd, --kurtosis and --method "
@@ -40,7 +41,8 @@ def results(arguments: argparse.Namespace) -> Result | Results | Sweep:
         )
     names = None if len(columns) == 1 else {column: repr(column) for column in columns}
     given = dict.fromkeys(FOR_EACH) | (options if names else options_of(columns[0], options)) | {"log": arguments.log}
-    questions, delta = questions_of(given, names), probability("delta", arguments.delta)
+    questions = questions_of(given, names)
+    delta = probability("delta", arguments.delta)
     if arguments.joint and len(questions) == 1 and arguments.by is None:
         raise ValueError("--joint splits delta among several columns. Give --column more than once, or drop --joint.")
     asked = []
@@ -86,7 +88,8 @@ def _groups(arguments: argparse.Namespace, columns: list[str | None]) -> tuple[d
     starts = np.flatnonzero(np.diff(numbers, axis=0, prepend=-1).any(axis=1))
     if len(starts) > MOST_GROUPS:
         raise ValueError(f"--by {' '.join(by)} has {len(starts):,} values, and the limit is {MOST_GROUPS:,} groups.")
-    groups, texts = {}, list(map(list, labels))
+    groups = {}
+    texts = list(map(list, labels))
     for row, chosen in zip(numbers[starts], np.split(order, starts[1:]), strict=True):
         key = tuple(each[number] for each, number in zip(texts, row, strict=True))
         groups[key if key[1:] else key[0]] = [array[chosen] for array in draws]
@@ -100,7 +103,8 @@ def plain_report(arguments: argparse.Namespace) -> str:
             "--lam gives a plain estimate, with no --delta, bound, --method, --log, --joint, --seed or --plot. "
             "Leave out one side."
         )
-    columns, found = _columns(arguments), {}
+    columns = _columns(arguments)
+    found = {}
     for column, draws in zip(columns, read_draws(arguments, arguments.file, columns).columns, strict=True):
         with _naming(column, columns), warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", GuaranteeWarning)
@@ -109,7 +113,9 @@ def plain_report(arguments: argparse.Namespace) -> str:
         found[column] = {"estimate": value, "lam": float(arguments.lam), "n_draws": len(draws)}
     if arguments.json:
         return json.dumps(found if len(columns) > 1 else found[columns[0]])
-    return "\n".join(f"{f'{name}: ' * (len(columns) > 1)}{each['estimate']:.12g}" for name, each in found.items())
+    if len(columns) == 1:
+        return f"{found[columns[0]]['estimate']:.12g}"
+    return "\n".join(f"{name}: {each['estimate']:.12g}" for name, each in found.items())
 
 
 def _columns(arguments: argparse.Namespace) -> list[str | None]:
@@ -117,7 +123,7 @@ def _columns(arguments: argparse.Namespace) -> list[str | None]:
 
 
 def _label(column: str | None, columns: Sequence[str | None]) -> str:
-    return f"Column {column!r}: " * (len(columns) > 1)
+    return f"Column {column!r}: " if len(columns) > 1 else ""
 
 
 @contextlib.contextmanager
@@ -126,5 +132,5 @@ def _naming(column: str | None, columns: Sequence[str | None], group: str | None
         yield
     except (ValueError, TypeError) as error:
         raise ValueError(
-            f"Group {group!r}: " * (group is not None) + _label(column, columns) + message_of(error)
+            (f"Group {group!r}: " if group is not None else "") + _label(column, columns) + message_of(error)
         ) from None

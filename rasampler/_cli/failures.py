@@ -27,7 +27,8 @@ def failure_text(error: SamplerError, sampler: str | Command | None) -> str:
 
 def _replay_command(sampler: str | Command, arguments: str) -> str:
     if isinstance(sampler, Command):
-        imports, source = "from rasampler import Command, replay", repr(sampler)
+        imports = "from rasampler import Command, replay"
+        source = repr(sampler)
     else:
         imports = "from rasampler import replay; from rasampler._cli.loading import load_sampler"
         source = f"load_sampler({sampler!r})"

@@ -36,9 +36,12 @@ def simulated_draws(goal: Goal, moments: Moments) -> int | None:
     if not METHODS[goal.method].is_binary and (normal_floor(goal, moments) or 0) > _MOST_DRAWS:
         # The trial run is too short to learn the mean, on which a relative tolerance depends.
         goal = replace(goal, eps=0.0, atol=max(goal.atol, goal.eps * abs(moments.mean)))
-    law, counts, left = _stand_in(goal, moments), [], _MOST_DRAWS
+    law = _stand_in(goal, moments)
+    counts = []
+    left = _MOST_DRAWS
     for seed in range(_RUNS):
-        rng, rule = np.random.default_rng(seed), rule_for(goal, functools.partial(side_stream, seed))
+        rng = np.random.default_rng(seed)
+        rule = rule_for(goal, functools.partial(side_stream, seed))
         while rule.n < min(rule.wanted(), _MOST_DRAWS):
             rule.tell(Draws(law(rng, min(rule.wanted() - rule.n, 2**16))))
         counts.append(rule.forecast() if rule.n < rule.wanted() else rule.n)

@@ -18,7 +18,11 @@ from .output import check_plot, print_answer, save_plot, statuses_of
 from .parser import build_parser
 from .per_output import given_options, output_keys
 
-COMPLETE, SAMPLER_FAILED, BAD_INPUT, OUT_OF_BUDGET, INTERRUPTED = 0, 1, 2, 3, 130
+COMPLETE = 0
+SAMPLER_FAILED = 1
+BAD_INPUT = 2
+OUT_OF_BUDGET = 3
+INTERRUPTED = 130
 _RUN_OPTIONS = (
     "seed",
     "batch_size",

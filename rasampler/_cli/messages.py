@@ -33,7 +33,9 @@ def was_said(note: str) -> bool:
 @contextlib.contextmanager
 def live_notes() -> Iterator[None]:
     """Show the library's warnings and log lines at once, since the run may go on for days."""
-    logger, handler, show_other = logging.getLogger("rasampler"), _NoteHandler(), warnings.showwarning
+    logger = logging.getLogger("rasampler")
+    handler = _NoteHandler()
+    show_other = warnings.showwarning
 
     def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
         if issubclass(category, GuaranteeWarning):

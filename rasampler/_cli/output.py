@@ -35,12 +35,14 @@ def print_answer(answer: Answer, as_json: bool, output: TextIO, by: str) -> None
     result = answer._flat() if isinstance(answer, Sweep) else answer
     bare: Result | Choice | str
     if isinstance(result, Choice):
-        bare, noted = result, list[tuple[str, str]]()
+        bare = result
+        noted = list[tuple[str, str]]()
     elif isinstance(result, Results):
         bare = as_text({key: keeping(each, unsaid=False) for key, each in result.items()}, by)
         noted = notes_of({key: keeping(each, unsaid=True) for key, each in result.items()})
     else:
-        bare, noted = keeping(result, unsaid=False), [("", note) for note in keeping(result, unsaid=True).notes]
+        bare = keeping(result, unsaid=False)
+        noted = [("", note) for note in keeping(result, unsaid=True).notes]
     print(
         json.dumps(_with_text_keys(answer.to_dict()), allow_nan=False, default=str) if as_json else bare,
         file=output,

@@ -30,7 +30,8 @@ def pilot(sampler: Any, options: dict[str, Any], *, timing_only: bool) -> dict[K
     """Return each output's result, or one under None. Timing alone takes fewer draws."""
     importlib.import_module("scipy.special")  # now, or clt would import it on the sampler's time
     # The first call may have paid for imports or compiling, so it never counts unless it was very slow.
-    size, enough = 1, ((2, 0.3), (1, 10.0)) if timing_only else _ENOUGH
+    size = 1
+    enough = ((2, 0.3), (1, 10.0)) if timing_only else _ENOUGH
     options = {"eps": 1e-15, "method": "clt", **options}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", GuaranteeWarning)

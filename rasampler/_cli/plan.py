@@ -68,7 +68,8 @@ def report(arguments: argparse.Namespace) -> str:
                 "--log, --seed, --jobs, --batch-size and --max-seed are for trying a sampler. "
                 "Name one, or leave them out."
             )
-        plans, timing = {key: _without_pilot(goal) for key, goal in goals.items()}, {}
+        plans = {key: _without_pilot(goal) for key, goal in goals.items()}
+        timing = {}
     else:
         trials = _trials(sampler, goals, arguments, keys)
         plans = {key: _from_pilot(goal, trials[key], arguments.log) for key, goal in goals.items()}
@@ -79,7 +80,7 @@ def report(arguments: argparse.Namespace) -> str:
         fields = {key: _as_dict(plan, timing) for key, plan in plans.items()}
         return json.dumps(fields if keys else fields[None], allow_nan=False)
     parts = [f"{f'Output {key}:{chr(10)}' if keys else ''}{_as_text(plan, timing)}" for key, plan in plans.items()]
-    ending = ["A run makes only the draws of its hardest output."] * (len(plans) > 1)
+    ending = ["A run makes only the draws of its hardest output."] if len(plans) > 1 else []
     if timing:
         ending.append("One draw takes {seconds_per_draw:.2g} s. Times are for {workers} worker(s).".format(**timing))
     return "\n".join(["\n\n".join(parts), *ending])
@@ -88,7 +89,8 @@ def report(arguments: argparse.Namespace) -> str:
 def _for_quantiles(
     arguments: argparse.Namespace, keys: Any, *, is_file: bool
 ) -> tuple[dict[Any, Plan], dict[str, Any]]:
-    options, every = given_options(arguments, keys, "--outputs"), keys or [None]
+    options = given_options(arguments, keys, "--outputs")
+    every = keys or [None]
     if any("quantile" not in options_of(key, options) for key in every):
         raise ValueError("plan forecasts a mean and quantiles apart. Give --quantile for every output, or for none.")
     if is_file:
@@ -102,7 +104,8 @@ def _for_quantiles(
         given = {name: getattr(arguments, name) for name in ("seed", "batch_size", "max_seed")}
         given |= {"outputs": keys, "method": None, "quantile": 0.5, "keep": True, "eps": None}
         trials = list(pilot(sampler, given, timing_only=False).values())
-        columns, seconds = [np.asarray(trial.draws) for trial in trials], trials[0].elapsed / trials[0].n_draws
+        columns = [np.asarray(trial.draws) for trial in trials]
+        seconds = trials[0].elapsed / trials[0].n_draws
     delta = arguments.delta / (len(every) if arguments.joint else 1)
     plans = {
         key: Plan(quantile_rows({"delta": delta, "log": arguments.log, **options_of(key, options)}, draws))
@@ -120,7 +123,8 @@ def _timing(arguments: argparse.Namespace, seconds: float) -> dict[str, Any]:
 
 
 def _from_file(arguments: argparse.Namespace, goals: dict[Any, Goal]) -> tuple[dict[Any, Plan], dict[str, Any]]:
-    read, plans = read_draws(arguments, [arguments.sampler], list(goals)), {}
+    read = read_draws(arguments, [arguments.sampler], list(goals))
+    plans = {}
     for (key, goal), draws in zip(goals.items(), read.columns, strict=True):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", GuaranteeWarning)
@@ -137,7 +141,8 @@ def _goals(arguments: argparse.Namespace, keys: list[Key] | None) -> dict[Key | 
     if arguments.joint and not keys:
         raise ValueError("--joint splits delta among several outputs. Give --outputs, or drop --joint.")
     delta = probability("delta", arguments.delta) / (len(keys) if keys and arguments.joint else 1)
-    options, goals = given_options(arguments, keys, "--outputs"), {}
+    options = given_options(arguments, keys, "--outputs")
+    goals = {}
     every: list[Key | None] = [*keys] if keys else [None]
     for key in every:
         given = {"delta": delta, "log": arguments.log, **options_of(key, options)}
@@ -195,7 +200,8 @@ def _without_pilot(goal: Goal) -> Plan:
         raise ValueError(_NEEDS_A_SAMPLER)
     mean = (lower + upper) / 2 if upper - lower < math.inf else min(max(0.0, lower + 20 * sd), upper - 20 * sd)
     # The tolerance is atol at the least, and a threshold can only end the run sooner.
-    goal, widest = replace(goal, eps=0.0, threshold=None), Moments(mean, sd)
+    goal = replace(goal, eps=0.0, threshold=None)
+    widest = Moments(mean, sd)
     remark = "about, if the draws are as spread out as the bounds allow"
     return Plan({goal.method: (simulated_draws(goal, widest), remark), "floor": (normal_floor(goal, widest), _FLOOR)})
 
@@ -239,7 +245,8 @@ def _range(goal: Goal) -> tuple[float, float]:
 def _check_range(goal: Goal, trial: Result, log: bool) -> None:
     lower, upper = _range(goal)
     if log:
-        lower, upper = goal.lower.log() if goal.lower else -math.inf, goal.upper.log() if goal.upper else math.inf
+        lower = goal.lower.log() if goal.lower else -math.inf
+        upper = goal.upper.log() if goal.upper else math.inf
     if not lower < (mean := trial.log_estimate if log else trial.estimate) < upper:
         raise ValueError(
             f"The pilot's mean is {mean:.3g}, where the draws were to lie between {lower:g} and {upper:g}. "

@@ -38,7 +38,8 @@ class BlockedLoop:
     """Watches the runs of a call that was made on this running loop."""
 
     def __init__(self, loop: asyncio.AbstractEventLoop, runs: list[Run]) -> None:
-        self._loop, self._runs = loop, runs
+        self._loop = loop
+        self._runs = runs
         self._task = asyncio.current_task(loop)
         self._is_tied = functools.cache(self._reaches_the_loop)
         self._last_draw = time.monotonic()

@@ -44,7 +44,9 @@ def conclude(
     request: Request, study: StudyCore, audit: Audit, ending: Ending, keeper: Keeper | None
 ) -> tuple[Result | Results, list[str]]:
     """Return the result, and the warnings to give."""
-    results, outputs_by_warning, source = [], dict[str, list[int]](), new_source()
+    results = []
+    outputs_by_warning = dict[str, list[int]]()
+    source = new_source()
     for feed in study.feeds:
         result, warnings = _result(request, feed, audit, study.record.seed, ending, source)
         results.append(result if keeper is None else _with_draws(result, request, feed, keeper))
@@ -60,7 +62,8 @@ def conclude(
 
 
 def near_zero_text(request: Request, feed: Feed) -> str:
-    so_far, draws = point_text(feed.rule.point(), request.outputs[feed.output].goal), request.draws_in_all(feed.rule.n)
+    so_far = point_text(feed.rule.point(), request.outputs[feed.output].goal)
+    draws = request.draws_in_all(feed.rule.n)
     target = target_name(request.outputs[feed.output].goal)
     return (
         f"After {draws:,} draws the {target} cannot be told from 0: it is {so_far}. "
@@ -89,13 +92,17 @@ def _use_n_draws(goal: Goal) -> Note:
 def _result(
     request: Request, feed: Feed, audit: Audit, seed: int, ending: Ending, source: str
 ) -> tuple[Result, list[str]]:
-    output, rule, combination = request.outputs[feed.output], feed.rule, request.combination
+    output = request.outputs[feed.output]
+    rule = feed.rule
+    combination = request.combination
     try:
         verdict = rule.verdict()
     except NegativeMeanError as error:
         raise sampler_error(request, seed, Failure(None, message_of(error), output=feed.output)) from None
     status: Status = "max_draws" if rule.wanted() <= rule.n else ending.status
-    notes, doubts, warnings = list(verdict.notes), list(verdict.doubts), []
+    notes = list(verdict.notes)
+    doubts = list(verdict.doubts)
+    warnings = []
     if rule.complete:
         status = "decided" if verdict.decided else "gap" if verdict.is_gap else "complete"
         warnings += notes * (verdict.is_gap and not ending.was_warned)
@@ -153,7 +160,8 @@ def _shortfall(request: Request, status: Status, verdict: Verdict, goal: Goal) -
     cause = {"interrupted": "An interrupt", "max_draws": f"<max_draws={max_draws}>"}.get(status, "<max_time>")
     if status == "max_draws" and goal.max_draws is None:
         cause = "The limit on draws that are all 0"
-    point, ended = verdict.point, f"{cause} ended the run after {request.draws_in_all(verdict.point.n):,} draws"
+    point = verdict.point
+    ended = f"{cause} ended the run after {request.draws_in_all(verdict.point.n):,} draws"
     if not goal.atol:
         earned = f"eps is {percent_text(verdict.eps)}" if verdict.eps < 1e3 else "they bound no relative error"
         return Note(f"{ended}: {earned}, where {percent_text(goal.eps)} was asked.", EARLY_STOP)
@@ -169,14 +177,16 @@ def naming(request: Request, outputs: list[int]) -> str:
     names = request.names
     if names is None or len(outputs) == len(names) > 1:
         return ""
-    more = f" and {len(outputs) - 5} more" * (len(outputs) > 5)
-    return f"Output{'s' * (len(outputs) > 1)} {', '.join(repr(names[output]) for output in outputs[:5])}{more}: "
+    more = f" and {len(outputs) - 5} more" if len(outputs) > 5 else ""
+    return f"Output{'s' if len(outputs) > 1 else ''} {', '.join(repr(names[output]) for output in outputs[:5])}{more}: "
 
 
 def sampler_error(request: Request, seed: int, failure: Failure) -> SamplerError:
     if request.combination is not None:
         return _error_of_combination(request.combination, seed, failure)
-    layout, cause, subject = request.layout, failure.cause, f"Draw {failure.index}"
+    layout = request.layout
+    cause = failure.cause
+    subject = f"Draw {failure.index}"
     which = "" if failure.output is None else naming(request, [failure.output])
     if failure.index is None:
         return _caused(SamplerError(which + failure.reason, seed), cause)
@@ -211,16 +221,18 @@ def sampler_error(request: Request, seed: int, failure: Failure) -> SamplerError
 
 def _error_of_combination(combination: Combination, seed: int, failure: Failure) -> SamplerError:
     """Name the sampler that failed. `replay` cannot make its draw, but the seed repeats the run."""
-    cause, key = failure.cause, None
+    cause = failure.cause
+    key = None
     if (position := position_that_raised(cause)) is not None:
-        key, own_words = combination.keys[position], isinstance(cause, (BadPartDraw, CommandFailed, OutOfSeeds))
+        key = combination.keys[position]
+        own_words = isinstance(cause, (BadPartDraw, CommandFailed, OutOfSeeds))
         text = f"Sampler {key!r}: {cause if own_words else f'A draw raised {type(cause).__name__}: {cause}'}"
     elif isinstance(failure.reason, Note) and failure.reason.code == "negative mean":
         text = "The product is negative, but every sampler's mean must be positive. Negate those that are not."
     else:
         text = (
-            f"Draw {failure.index} " * bool(failure.reason and failure.index is not None) + f"{failure.reason or cause}"
-        )
+            f"Draw {failure.index} " if failure.reason and failure.index is not None else ""
+        ) + f"{failure.reason or cause}"
     error = SamplerError(f"{text}\nTo repeat the run in this process, pass seed={seed}, n_jobs=1.", seed)
     error.key = key
     return _caused(error, None if isinstance(cause, BadPartDraw) else cause)

@@ -9,7 +9,7 @@ from .._estimator.draws import Draws
 from .._estimator.tally import Piece
 from .._notes import message_of
 from .._rules.base import MOST_DRAWS, NegativeMeanError, Rule
-from .._sampling.task import Failure, Part
+from .._sampling.task import ColumnPart, Failure
 from .gaps import Gaps
 from .lookahead import Lookahead
 
@@ -23,12 +23,15 @@ class Feed:
         on_used: Callable[[Piece], None] | None,
         cap: int | None = None,
     ) -> None:
-        self.output, self.rule, self._on_used = output, rule, on_used
+        self.output = output
+        self.rule = rule
+        self._on_used = on_used
         self.cap = cap  # for an output with no tolerance: as far as the others have come, while they go on
         self.runs_ahead = False  # past the cap, which is likely to rise
         self._is_cap_final = False
-        self.held = {w.start: Part(w.start, w.start + sum(map(len, w.pieces)), list(w.pieces)) for w in ahead}
-        self.gaps, self._running = Gaps(rule.n), dict[int, int]()  # the second from start to stop
+        self.held = {w.start: ColumnPart(w.start, w.start + sum(map(len, w.pieces)), list(w.pieces)) for w in ahead}
+        self.gaps = Gaps(rule.n)
+        self._running = dict[int, int]()  # the second from start to stop
         for part in self.held.values():
             self.gaps.fill(part.start, part.stop)
         self.failure: Failure | None = None  # at the draw that the rule needs next
@@ -46,7 +49,8 @@ class Feed:
         return self.rule.wanted() if self.cap is None else min(self.rule.wanted(), self.cap)
 
     def follow(self, cap: int, *, is_final: bool) -> None:
-        self.cap, self._is_cap_final = cap, is_final
+        self.cap = cap
+        self._is_cap_final = is_final
         self._pass_on()
 
     def finished_draws(self) -> int:
@@ -70,13 +74,13 @@ class Feed:
             return range(0)
         return range(max(first, self._raw_until), max_draws if self.rule.open_ended else self.rule.wanted())
 
-    def accept(self, part: Part) -> None:
+    def accept(self, part: ColumnPart) -> None:
         self.give_back(part.start)
         if not (self.unfinished and (part.pieces or part.failure)):
             return
         self.gaps.fill(part.start, part.stop)
         self.failed_at = min(self.failed_at, part.stop if part.failure else MOST_DRAWS)
-        self.held[part.start] = Part(part.start, part.stop, list(part.pieces), part.failure)
+        self.held[part.start] = ColumnPart(part.start, part.stop, list(part.pieces), part.failure)
         if part.start == self.rule.n:
             self._pass_on()
         if self._lookahead is not None:
@@ -114,17 +118,19 @@ class Feed:
         if not self.unfinished and rule.complete:
             self.held.clear()
 
-    def _tell(self, part: Part) -> None:
+    def _tell(self, part: ColumnPart) -> None:
         rule = self.rule
         while part.pieces and (room := self.wanted() - rule.n) > 0:
-            piece, before = part.pieces.pop(0), rule.n
+            piece = part.pieces.pop(0)
+            before = rule.n
             if not isinstance(piece, Draws) and len(piece) > room:
                 # The rule will look inside this block, so its draws are made again.
                 self._raw_until = end = before + len(piece)
                 self.gaps.open(before, end)
                 if part.pieces or part.failure:
-                    self.held[end] = Part(end, part.stop, part.pieces, part.failure)
-                part.pieces, part.failure = [], None
+                    self.held[end] = ColumnPart(end, part.stop, part.pieces, part.failure)
+                part.pieces = []
+                part.failure = None
                 return
             rule.tell(piece[:room] if isinstance(piece, Draws) else piece)
             if self._on_used is not None and rule.n > before:

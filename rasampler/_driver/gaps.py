@@ -27,4 +27,4 @@ class Gaps:
         if start < stop:
             # An odd place in the list lies inside a gap.
             first, last = bisect.bisect_left(self._ends, start), bisect.bisect_right(self._ends, stop)
-            self._ends[first:last] = [start] * (first % 2 != is_gap) + [stop] * (last % 2 != is_gap)
+            self._ends[first:last] = ([start] if first % 2 != is_gap else []) + ([stop] if last % 2 != is_gap else [])

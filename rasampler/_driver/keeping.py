@@ -14,7 +14,7 @@ from .._audit import recount
 from .._audit.evidence import Evidence, OutputEvidence
 from .._audit.fingerprints import changes_since
 from .._audit.reachable import Reachable
-from .._audit.stored_draws import telling
+from .._audit.stored_draws import witnesses_to_keep
 from .._checkpoint.record import KeptColumn, KeptRecord, Record
 from .._errors import CheckpointError
 from .._estimator.draws import Draws, Floats, Ints
@@ -28,7 +28,7 @@ from .._report.result import Result
 from .._report.results import Results
 from .._rules.methods import METHODS
 from .._sampling.collector import Collector
-from .._sampling.task import Outcome, Part, Rows, Task
+from .._sampling.task import ColumnPart, Outcome, Rows, Task
 from .._sampling.values import Support
 from .feed import Feed
 from .request import Request
@@ -43,7 +43,8 @@ class Keeper:
     """With no path, the draws are kept in memory alone."""
 
     def __init__(self, request: Request, path: Path | None) -> None:
-        self.request, self.file = request, None if path is None else KeptFile(path)
+        self.request = request
+        self.file = None if path is None else KeptFile(path)
         self._names = [output.column for output in request.outputs]  # several outputs may share one
         self._own_names = list(dict.fromkeys(self._names))
         self._own_store = Store(len(self._own_names))
@@ -126,17 +127,16 @@ class Keeper:
 
     def samples(self) -> tuple[list[OutputEvidence], list[Draws]]:
         """Return what it takes to check the stored draws against the sampler, and some draws of each output."""
-        found, firsts = [OutputEvidence() for _ in self._names], []
+        found = [OutputEvidence() for _ in self._names]
+        firsts = []
         for output, evidence in enumerate(found):
-            support, (start, end) = (
-                replace(self.request.outputs[output].support, binary=False, lower=None, upper=None),
-                self._cached[:2] or (0, 0),
-            )
+            support = replace(self.request.outputs[output].support, binary=False, lower=None, upper=None)
+            (start, end) = self._cached[:2] or (0, 0)
             firsts.append(self._part(output, support, start, min(end, start + 8192)).head() or Draws(np.empty(0)))
             end = min(end, start + _MOST_CHECKED)
             while start < end:
                 part = self._part(output, support, start, start := min(end, start + 16 + start // 2))
-                evidence.witnesses = telling([*evidence.witnesses, *part.witnesses])
+                evidence.witnesses = witnesses_to_keep([*evidence.witnesses, *part.witnesses])
                 for piece in part.pieces if self._cached[0] == 0 else ():
                     recount.extend(evidence.prefixes, piece)
         return found, firsts
@@ -197,7 +197,9 @@ class Keeper:
         for column in (column for column in kept.columns if column.name in outputs):
             column.evidence = _without_draws(outputs[column.name])
         kept.evidence, kept.key = record.evidence, record.key or kept.key
-        kept.was_cut_off, kept.used, kept.is_guaranteed = was_cut_off, used, is_guaranteed
+        kept.was_cut_off = was_cut_off
+        kept.used = used
+        kept.is_guaranteed = is_guaranteed
         kept.is_size_fixed = self._is_size_fixed
         self.file.save_record()
 
@@ -265,7 +267,7 @@ class Keeper:
         n = feed.rule.n
         return feed.failure is None and feed.wanted() > n and bisect.bisect(self._cached, n) % 2 == 1
 
-    def _part(self, output: int, support: Support, start: int, stop: int) -> Part:
+    def _part(self, output: int, support: Support, start: int, stop: int) -> ColumnPart:
         collector = Collector(output, support, Task(start, stop, {output: range(0)}, witness=True))
         collector.add(start, Draws(self.store.values[start:stop, self.columns[output]].copy()))
         return collector.finished()

@@ -18,7 +18,8 @@ class Lookahead:
     """A copy of the rule that is told every finished draw. It foresees a threshold's end as well as a tolerance's."""
 
     def __init__(self, rule: Rule, finished: Iterable[Piece]) -> None:
-        self._rule, self._untold = copy.deepcopy(rule), list[Draws]()
+        self._rule = copy.deepcopy(rule)
+        self._untold = list[Draws]()
         self.add(finished)
 
     def add(self, pieces: Iterable[Piece]) -> None:
@@ -27,7 +28,9 @@ class Lookahead:
 
     def reach(self) -> int:
         """Return how many draws the rule would have used, had the finished ones come first."""
-        rule, draws, self._untold = self._rule, joined(self._untold), []
+        rule = self._rule
+        draws = joined(self._untold)
+        self._untold = []
         with contextlib.suppress(NegativeMeanError):
             while len(draws) and (room := rule.wanted() - rule.n) > 0:
                 rule.tell(draws[:room])

@@ -31,7 +31,8 @@ def drive(runs: list[Run], settings: Settings, referee: Referee | None = None) -
             stack.enter_context(shared_afresh())
         stack.callback(leftovers.dismiss)
         stack.callback(timeouts.dismiss)
-        placement, progress = Placement(runs, settings, signals), Progress(runs, settings.progress)
+        placement = Placement(runs, settings, signals)
+        progress = Progress(runs, settings.progress)
         stack.callback(progress.close)
         stack.callback(lambda: placement.close(finished=ending == "complete"))
         for run in runs:

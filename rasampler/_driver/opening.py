@@ -71,7 +71,10 @@ def kept_seed(start: Start) -> int:
 
 
 def _from_checkpoint(start: Start, reach: Reachable) -> Opening:
-    request, file, key, seed_given = start.request, start.file, start.key, start.is_seed_given
+    request = start.request
+    file = start.file
+    key = start.key
+    seed_given = start.is_seed_given
     fresh = fresh_record(request, start.seed, key)
     if file is None:
         return Opening(fresh)
@@ -139,7 +142,7 @@ def _check_outputs(file: FileName, stored: Record, request: Request) -> None:
     for output in request.outputs:
         if output.stored_name not in by_name:
             names = [name for name in by_name if name is not None]
-            had = "the outputs " + ", ".join(names[:12]) + ", …" * (len(names) > 12) if names else "no outputs"
+            had = "the outputs " + ", ".join(names[:12]) + (", …" if len(names) > 12 else "") if names else "no outputs"
             lacking = "" if output.stored_name is None else f", and a resume cannot add the output {output.stored_name}"
             raise CheckpointError(
                 f"{file.opening} is from a run with {had}{lacking}. Resume with the same, or give another path."
@@ -160,4 +163,6 @@ def _draw_out_of_bounds(record: Record, request: Request) -> str | None:
 def _layout_text(record: Record) -> str:
     layout = record.layout
     kind = "a vectorised sampler" if layout.vectorized else "a scalar sampler"
-    return kind + Note(f" and <batch_size={layout.batch_size}>" * (layout.vectorized or layout.batch_size is not None))
+    return kind + Note(
+        f" and <batch_size={layout.batch_size}>" if layout.vectorized or layout.batch_size is not None else ""
+    )

@@ -33,7 +33,8 @@ _LONGEST_REPEAT = 60.0  # seconds, for a call that took a worker at most three
 
 class Placement:
     def __init__(self, runs: list[Run], settings: Settings, signals: Signals) -> None:
-        self.signals, self.timed = signals, settings.max_time is not None
+        self.signals = signals
+        self.timed = settings.max_time is not None
         self.deadline = math.inf if settings.max_time is None else time.monotonic() + settings.max_time
         self._cuts_draws_off = self.timed or settings.retry.seconds is not None
         forms = [run.request.form for run in runs]
@@ -54,7 +55,8 @@ class Placement:
         alone = next((run for run in active if any(r.alone for r in run.audit.waiting_repeats())), None)
         if self.dispatcher is not None and alone is None:
             self._hand_out(self.dispatcher, active, in_turn or self.timed)
-        drew_here, until = False, time.monotonic() + _TICK * in_turn
+        drew_here = False
+        until = time.monotonic() + _TICK * in_turn
         for run in [alone] if alone else active:
             if (drew_here := self._draw_here(run, active) or drew_here) and time.monotonic() >= until:
                 break
@@ -90,7 +92,8 @@ class Placement:
         typical = sum(run.schedule.seconds_per_draw or 0.0 for run in timed) / len(timed)
         remaining = 0.0
         for run in movable:
-            cost, (feed, end) = run.schedule.seconds_per_draw or typical, run.study.slowest()
+            cost = run.schedule.seconds_per_draw or typical
+            (feed, end) = run.study.slowest()
             if cost > _CHEAPEST_SHIPPED_DRAW * len(run.study.unfinished) or run.schedule.may_be_summarised():
                 remaining += cost * (end - feed.rule.n)
         return remaining > worthwhile
@@ -99,7 +102,8 @@ class Placement:
         return not (run.stays_here and self.choice.automatic)
 
     def _hand_out(self, dispatcher: Dispatcher, active: list[Run], in_turn: bool) -> None:
-        movable, turn = [run for run in active if self._is_movable(run)], 0
+        movable = [run for run in active if self._is_movable(run)]
+        turn = 0
         force = Workforce(max(dispatcher.size(), 1), dispatcher.task_overhead, len(movable))
         while movable and dispatcher.load() < dispatcher.capacity():
             run = movable[turn := turn % len(movable)]
@@ -142,7 +146,8 @@ class Placement:
         return True
 
     def _run_here(self, run: Run, task: Task) -> Outcome:
-        form, is_awaited = run.request.form, self.signals.async_caller is not None
+        form = run.request.form
+        is_awaited = self.signals.async_caller is not None
         may_wait_on_blocked_loop = self._blocked_loop is not None and any(f.is_coroutine for f in forms_in(form))
         draw = functools.partial(
             run_task,

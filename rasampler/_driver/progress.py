@@ -30,7 +30,8 @@ def _in_notebook() -> bool:
 
 class Progress:
     def __init__(self, runs: list[Run], wanted: bool | None) -> None:
-        self._runs, self._wanted = runs, wanted
+        self._runs = runs
+        self._wanted = wanted
         watched = _in_notebook() or bool(getattr(sys.stderr, "isatty", bool)())
         self._shown = watched if wanted is None else wanted
         self._began = time.monotonic()
@@ -90,7 +91,8 @@ class Progress:
             began = time.monotonic()
             self._bar.set_postfix_str(self._status(), refresh=False)
             self._next_interval = _when_affordable(began, 0.5)
-        self._bar.n, self._bar.total = done, total
+        self._bar.n = done
+        self._bar.total = total
         if hasattr(self._bar, "container"):
             self._bar.container.children[1].max = total
         self._bar.refresh()
@@ -116,16 +118,22 @@ class Progress:
         zeros = sum(any(rule.only_zeros for rule in each) for each in rules)
         stuck = sum(any(rule.is_stuck_near_zero() for rule in each) for each in rules)
         done = f"{sum(not run.unfinished for run in self._runs)}/{len(self._runs)} samplers done"
-        return done + f", {zeros} with only zeros" * (zeros > 0) + f", {stuck} near 0: give atol" * (stuck > 0)
+        return (
+            done
+            + (f", {zeros} with only zeros" if zeros > 0 else "")
+            + (f", {stuck} near 0: give atol" if stuck > 0 else "")
+        )
 
 
 def _run_status(run: Run) -> str:
     feed = run.study.slowest()[0]
-    output, rule = run.request.outputs[feed.output], feed.rule
-    name, point = "" if output.stored_name is None else f"{output.name}: ", rule.point()
+    output = run.request.outputs[feed.output]
+    rule = feed.rule
+    name = "" if output.stored_name is None else f"{output.name}: "
+    point = rule.point()
     if rule.only_zeros:
         high = Scaled(point.high, point.exponent)
-        bound = f", mean < {number_text(float(high), high.log(), 1, 'ROUND_CEILING')}" * (point.high < math.inf)
+        bound = f", mean < {number_text(float(high), high.log(), 1, 'ROUND_CEILING')}" if point.high < math.inf else ""
         return f"{name}only zeros so far: cannot certify{bound}"
     if feed.unfinished and rule.is_stuck_near_zero():
         return f"{name}{target_name(output.goal)} near 0: give atol; {point_text(point, output.goal)}"

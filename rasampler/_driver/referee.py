@@ -7,7 +7,7 @@ import numpy as np
 from .._errors import CheckpointError, SamplerError
 from .._estimator.draws import Floats
 from .._notes import Note
-from .._rules.race import Race, Terms
+from .._rules.race import Race, RaceTerms
 from .run import Run
 
 _OUT_OF_MEMORY = Note(
@@ -17,12 +17,13 @@ _OUT_OF_MEMORY = Note(
 
 
 class Referee:
-    def __init__(self, runs: list[Run], terms: Terms) -> None:
+    def __init__(self, runs: list[Run], terms: RaceTerms) -> None:
         if not terms.is_paired and len({run.record.seed for run in runs}) < len(runs):
             raise CheckpointError(
                 "The stored draws share a seed, as paired ones do. Give paired=True, or another path."
             )
-        self.runs, self._terms = runs, terms
+        self.runs = runs
+        self._terms = terms
         self._begin()
 
     def wanted(self, active: list[Run]) -> list[Run]:
@@ -58,7 +59,8 @@ class Referee:
         return is_stale
 
     def _begin(self) -> None:
-        self.race, self._has_ended = Race(self._terms, self._draws), False
+        self.race = Race(self._terms, self._draws)
+        self._has_ended = False
         for run in self.runs:
             run.has_enough = False
         self._studies = [run.study for run in self.runs]
@@ -75,7 +77,8 @@ class Referee:
         """No run ends until every audit has, since a last check may yet discard the draws that won."""
         if not all(run.has_enough for run in self.runs):
             for run in self.runs:
-                run.has_enough, run.study.feeds[0].runs_ahead = True, False
+                run.has_enough = True
+                run.study.feeds[0].runs_ahead = False
             return True
         if any(run.audit.is_busy and not run.failure for run in self.runs):
             return False

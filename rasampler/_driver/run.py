@@ -42,10 +42,16 @@ class Observer(Protocol):
 class Run:
     def __init__(self, start: Start, subject: str, *, audit: bool) -> None:
         """`subject` begins a message about this run, if there are others."""
-        request, file, keeper, self.subject = start.request, start.file, start.keeper, subject
-        self.keeper, self._kept_name = keeper, keeper.file.name if keeper and keeper.file else None
+        request = start.request
+        file = start.file
+        keeper = start.keeper
+        self.subject = subject
+        self.keeper = keeper
+        self._kept_name = keeper.file.name if keeper and keeper.file else None
         self.is_saved = file is not None or self._kept_name is not None
-        self.request, self.file, self._may_repeat = request, file, audit
+        self.request = request
+        self.file = file
+        self._may_repeat = audit
         self.began = time.perf_counter()
         self.ended: float | None = None
         self.notes: list[str] = []
@@ -137,7 +143,8 @@ class Run:
             if self.keeper is not None:
                 self.keeper.discard_all_but(self._kept_before_workers)
             self._start(self._before_workers)
-            self._before_workers, self.failure = None, None
+            self._before_workers = None
+            self.failure = None
             self.needs_quiet = self.saver.unsaved = True
             self.saver.save()
 
@@ -156,7 +163,8 @@ class Run:
             self.keeper.note_question()
         if failure := self.failure or (self.study.failure_ahead() if status != "interrupted" else None):
             raise sampler_error(self.request, self.record.seed, failure)
-        elapsed, notes = (self.ended or time.perf_counter()) - self.began, (self.resumed,) if self.resumed else ()
+        elapsed = (self.ended or time.perf_counter()) - self.began
+        notes = (self.resumed,) if self.resumed else ()
         ending = Ending(status, elapsed, notes, self.was_told_of_atol, self.was_warned)
         result, warnings = conclude(self.request, self.study, self.audit, ending, self.keeper)
         if self.keeper is not None and not self.audit.is_checking_stored:
@@ -171,7 +179,8 @@ class Run:
             StudyCore(request.outputs, record, is_saved=self.file is not None, is_raced=request.is_raced),
         )
         self.schedule = Schedule(self.study, request.layout)
-        self.failure, self._failing_since = self.study.failure(), 0.0
+        self.failure = self.study.failure()
+        self._failing_since = 0.0
         subject = Subject(
             sampler.source,
             sampler.reachable,
@@ -185,15 +194,19 @@ class Run:
         )
         # With atol alone, an edit is looked for as closely as at an eps of 1%.
         eps = min(output.goal.eps or 0.01 for output in request.outputs)
-        checks, key = [], vouching_key(record)
+        checks = []
+        key = vouching_key(record)
         if unchecked is not None:
             checks.append(StoredDraws(subject, unchecked, key, eps, [rule.first_draws() for rule in subject.rules]))
         if self.keeper is not None:
             self.keeper.attach(self.study)
         if self.keeper is not None and self.keeper.stored is not None and unchecked_kept is not None:
             outputs, firsts = self.keeper.samples()
-            kept, key = replace(subject, outputs=outputs, checkpoint=self._kept_name), vouching_key(self.keeper.stored)
-            checks += [StoredDraws(kept, unchecked_kept, key, eps, firsts)] * all(each.witnesses for each in outputs)
+            kept = replace(subject, outputs=outputs, checkpoint=self._kept_name)
+            key = vouching_key(self.keeper.stored)
+            checks += (
+                [StoredDraws(kept, unchecked_kept, key, eps, firsts)] if all(each.witnesses for each in outputs) else []
+            )
         self.audit = Audit(subject, checks)
         self._observers: list[Observer] = [self.audit, self.saver]
 

@@ -15,7 +15,8 @@ class Saver:
 
     def __init__(self, write: Callable[[], None] | None, *, at_once: bool) -> None:
         self._write = write
-        self.unsaved, self.has_saved = at_once, False
+        self.unsaved = at_once
+        self.has_saved = False
         self._due = 0.0 if at_once else time.monotonic() + _SAVE_SECONDS
 
     def watch(self, outcome: Outcome, *, by_worker: bool) -> None:
@@ -27,7 +28,8 @@ class Saver:
 
     def save(self) -> None:
         if self._write is not None and self.unsaved:
-            began, self.unsaved = time.monotonic(), False
+            began = time.monotonic()
+            self.unsaved = False
             self._write()
             self.has_saved = True
             # A slow disk gets at most a twentieth of the time.

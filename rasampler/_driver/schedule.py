@@ -9,7 +9,7 @@ from .._estimator.summary import BLOCK
 from .._rules.base import MOST_DRAWS
 from .._sampling.layout import Layout
 from .._sampling.outputs import changed_width
-from .._sampling.task import Failure, Outcome, Part, Task
+from .._sampling.task import ColumnPart, Failure, Outcome, Task
 from .feed import Feed
 from .study import StudyCore
 
@@ -46,7 +46,8 @@ class Workforce:
 
 class Schedule:
     def __init__(self, study: StudyCore, layout: Layout) -> None:
-        self.study, self.layout = study, layout
+        self.study = study
+        self.layout = layout
         self.max_draws = study.outputs[0].goal.max_draws or MOST_DRAWS
         self.n_running = 0
         self.seconds_per_draw: float | None = None
@@ -76,7 +77,8 @@ class Schedule:
         if begin_raw:
             outputs = {output: range(max(r.start, start + 1), r.stop) for output, r in outputs.items()}
         hardest = max(sharing, key=horizons.__getitem__)
-        horizon, open_ended = horizons[hardest], hardest.open_ended
+        horizon = horizons[hardest]
+        open_ended = hardest.open_ended
         is_raw = keep or len(sharing) > _MOST_SUMMARISED_OUTPUTS or not all(outputs.values())
         most = force.largest_raw_task(len(sharing)) if is_raw else math.inf
         length = self._length(force, horizon - (hardest.rule.n if open_ended else start), most)
@@ -105,10 +107,10 @@ class Schedule:
         self._width = outcome.width if self._width is None else self._width
         parts = {}
         for output in task.outputs:
-            part = outcome.parts.get(output) or Part(task.start, task.start)
+            part = outcome.parts.get(output) or ColumnPart(task.start, task.start)
             if outcome.width is not None and self._width is not None and outcome.width != self._width:
                 failure = Failure(task.start, changed_width(outcome.width, self._width), output=output)
-                part = Part(task.start, task.start, failure=failure)
+                part = ColumnPart(task.start, task.start, failure=failure)
             elif outcome.failure and not part.failure:
                 part = replace(part, failure=outcome.failure)
             parts[output] = part
@@ -121,7 +123,8 @@ class Schedule:
 
     def _horizon(self, feed: Feed, force: Workforce) -> int:
         """Return the index up to which this output's draws should be under way."""
-        rule, start = feed.rule, feed.gaps.first().start
+        rule = feed.rule
+        start = feed.gaps.first().start
         if force.workers and feed.runs_ahead:  # or else workers would wait at the end of each of a race's rounds
             call = self.layout.size_at(start) if self.layout.vectorized else 1
             spare = call * math.ceil(_SPARE_IN_RACE * force.workers / force.runs)
@@ -140,7 +143,8 @@ class Schedule:
 
     def _longest_first(self, start: int, force: Workforce) -> int:
         """A stream cannot be shared among workers, and the last ones are the longest. So they must not start last."""
-        feeds, layout = self.study.unfinished, self.layout
+        feeds = self.study.unfinished
+        layout = self.layout
         if not force.workers or any(feed.open_ended for feed in feeds) or self.study.outputs[0].goal.timed:
             return start
         if layout.size_at(feeds[0].rule.wanted()) == layout.size_at(start):
@@ -166,7 +170,8 @@ class Schedule:
     def _time(self, outcome: Outcome) -> None:
         self.seconds += outcome.seconds
         if length := outcome.stop - outcome.start:
-            latest, earlier = outcome.seconds / length, self.seconds_per_draw
+            latest = outcome.seconds / length
+            earlier = self.seconds_per_draw
             # A longer task than any before is the better measure, since a task's overhead counts for less.
             self.seconds_per_draw = latest if earlier is None or length > self._longest else (3 * earlier + latest) / 4
             self._longest = max(self._longest, length)

@@ -76,7 +76,8 @@ class Signals:
         if not seconds < (theirs or math.inf):
             yield
             return
-        began, previous = time.monotonic(), signal.signal(signal.SIGALRM, self._cancel)
+        began = time.monotonic()
+        previous = signal.signal(signal.SIGALRM, self._cancel)
         signal.setitimer(signal.ITIMER_REAL, max(seconds, 1e-3))
         try:
             yield
@@ -113,7 +114,8 @@ class Signals:
             except BaseException as error:
                 if isinstance(error, Exception) and number not in _STOPS:
                     raise  # it may be meant for the sampler
-                self._open, self.fired = False, True
+                self._open = False
+                self.fired = True
                 self._raised = None if isinstance(error, KeyboardInterrupt) else error
                 raise KeyboardInterrupt from None
 

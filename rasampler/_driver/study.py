@@ -9,7 +9,7 @@ from .._audit import recount
 from .._checkpoint.record import Record
 from .._rules.methods import rule_for
 from .._sampling.seeds import side_stream
-from .._sampling.task import Failure, Part
+from .._sampling.task import ColumnPart, Failure
 from .feed import Feed
 from .request import Output
 
@@ -21,7 +21,8 @@ class StudyCore:
         self, outputs: tuple[Output, ...], record: Record, *, is_saved: bool = False, is_raced: bool = False
     ) -> None:
         by_name = {output.name: output for output in record.outputs}
-        self.outputs, self.record = outputs, record
+        self.outputs = outputs
+        self.record = record
         self.stored = [by_name[output.stored_name] for output in outputs]
         self.feeds = []
         for number, (output, stored) in enumerate(zip(outputs, self.stored, strict=True)):
@@ -33,12 +34,13 @@ class StudyCore:
         self.unfinished = self.feeds
         self.accept({})
 
-    def accept(self, parts: Mapping[int, Part]) -> None:
+    def accept(self, parts: Mapping[int, ColumnPart]) -> None:
         for output, part in parts.items():
             self.feeds[output].accept(part)
         followers = [feed for feed in self.unfinished if feed.cap is not None]
         if followers and (leaders := [feed for feed in self.feeds if feed.cap is None]):
-            cap, is_final = max(feed.rule.n for feed in leaders), not any(feed.unfinished for feed in leaders)
+            cap = max(feed.rule.n for feed in leaders)
+            is_final = not any(feed.unfinished for feed in leaders)
             for feed in followers:
                 feed.follow(cap, is_final=is_final)
         self.unfinished = [feed for feed in self.unfinished if feed.unfinished]

@@ -56,7 +56,9 @@ class AimedBettors(abc.ABC):
     """A bettor for each m. p is its wealth times its share of delta. A subclass says how they aim."""
 
     def __init__(self, m: Floats, limits: Limits, log_start: float) -> None:
-        self.m, self.limits, self.rounds = m, limits, 0
+        self.m = m
+        self.limits = limits
+        self.rounds = 0
         with np.errstate(all="ignore"):
             self.largest = np.array([limits.largest_linear(ABOVE, m[0]), limits.largest_linear(BELOW, m[1])])
         sure = np.array([limits.room(ABOVE, m[0]), limits.room(BELOW, m[1])]) < 0
@@ -95,7 +97,8 @@ class AimedBettors(abc.ABC):
     def play(self, past: Past, planned: int, table: Floats) -> None:
         """Bet on one more round. Nothing but the winnings may see its draws, which are in `table`."""
         stake, curved, quartic, sd = self._bets(past, planned)
-        m, signed = self.m[..., None], (_SIDES * stake)[..., None]
+        m = self.m[..., None]
+        signed = (_SIDES * stake)[..., None]
         if (others := ~quartic & (stake > 0)).any():
             self._won[0] += np.where(others, log_winnings(table, m, signed, curved[..., None], sd[..., None]), 0.0)
         if quartic.any():
@@ -105,7 +108,9 @@ class AimedBettors(abc.ABC):
         self.rounds += 1
 
     def _bets(self, past: Past, planned: int) -> tuple[Floats, np.ndarray, np.ndarray, Floats]:
-        limits, m, final_sd = self.limits, self.m, min(past.sd_guess * past.inflation, past.sd_bound)
+        limits = self.limits
+        m = self.m
+        final_sd = min(past.sd_guess * past.inflation, past.sd_bound)
         log_p = proven = self.log_p(past.sd_bound)
         if self._fourths.any():
             log_p = np.maximum(np.minimum(self.log_p(final_sd), _MOST_GUESSED), proven)
@@ -120,7 +125,8 @@ class AimedBettors(abc.ABC):
             guess = np.float64(past.sd_guess) ** 2
             rival = np.where(curved, math.inf, self.largest), np.where(curved, curved_variance(guess, sd), guess)
             quartic = limits.quartic_stake(past, self.usual_stake(guess), *rival) > 0
-            curved, variance = curved & ~quartic, np.where(self.shared(quartic), guess, variance)
+            curved = curved & ~quartic
+            variance = np.where(self.shared(quartic), guess, variance)
         excess = np.where(curved, 2 * KAPPA * np.maximum(sd * sd - variance, 0.0), 0.0)
         stake = self.aimed_stake(past, planned, y, h, variance, excess)
         largest = self.largest
@@ -137,14 +143,14 @@ class AimedBettors(abc.ABC):
         return np.exp(self.log_p(self.sd_bound))
 
 
-def evidence_of(m: Floats, p: Floats, low: float, high: float) -> Evidence:
+def evidence_of(m: Floats, p: Floats, low: float, high: float) -> GridEvidence:
     """Join neighbouring bettors on a part of their grid to the plain bettors' interval [low, high]."""
     (lo, hi), (above, below) = m, p
     above, below = np.where(lo <= low, 1.0, above), np.where(hi >= high, 1.0, below)
     # Bettors outside this part count as 1 only if the plain bets have dismissed them.
     above = np.minimum.accumulate(above) * (lo[0] <= low)
     below = np.minimum.accumulate(below[::-1])[::-1] * (hi[-1] >= high)
-    return Evidence(low, high, lo, hi, above, below)
+    return GridEvidence(low, high, lo, hi, above, below)
 
 
 class KnownSize(AimedBettors):
@@ -152,7 +158,8 @@ class KnownSize(AimedBettors):
 
     def __init__(self, m: Floats, limits: Limits, log_start: float, size: int) -> None:
         super().__init__(m, limits, log_start)
-        self.size, self._z = size, -float(normal_quantile(log_start))
+        self.size = size
+        self._z = -float(normal_quantile(log_start))
 
     def usual_stake(self, variance: Numbers) -> Numbers:
         return (self._z + 0.3) / np.sqrt(self.size * variance)
@@ -171,7 +178,8 @@ class Pairs(AimedBettors):
         super().__init__(
             np.array([tolerance.least_served(grid[1:]), tolerance.most_served(grid[:-1])]), limits, log_start
         )
-        self.grid, self.width = grid, self.m[1] - self.m[0]
+        self.grid = grid
+        self.width = self.m[1] - self.m[0]
 
     def usual_stake(self, variance: Numbers) -> Numbers:
         return 0.6 * self.width / variance
@@ -190,7 +198,7 @@ class Pairs(AimedBettors):
     def holds(self, grid: Floats) -> bool:
         return bool(self.grid[0] <= grid[0] and grid[-1] <= self.grid[-1])
 
-    def evidence(self, grid: Floats, low: float, high: float) -> Evidence:
+    def evidence(self, grid: Floats, low: float, high: float) -> GridEvidence:
         return evidence_of(*self.on(grid), low, high)
 
     def are_settled(self, grid: Floats) -> bool:
@@ -204,7 +212,7 @@ class Pairs(AimedBettors):
 
 
 @dataclass(frozen=True)
-class Evidence:
+class GridEvidence:
     """`above[j]` is the least p of the bettors for μ > lo up to pair j, and `below[j]` its mirror image."""
 
     low: float

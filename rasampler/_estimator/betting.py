@@ -21,7 +21,9 @@ KAPPA_4 = 0.11  # above 27/256, so that q₄ is positive
 _LEAST_U = -((4 * KAPPA_4) ** (-1 / 3))  # where q₄ has its minimum
 MOST_AT_RISK = 0.95
 RESERVE = 0.3  # of a bettor's wealth, which its early quartic bets leave alone
-_IMAGINED = 0.15  # the squared distance, in ranges, of a draw that is imagined to keep early linear bets modest
+_WILD_DRAW_SQUARED = (
+    0.15  # the squared distance, in ranges, of a draw that is imagined to keep early linear bets modest
+)
 _CURVED_FROM = 1.5  # a curved bet is better once its stake is this many times the largest linear one
 _QUARTIC_FROM = 1.1  # and a quartic one once it grows this many times as fast as the better of those
 Numbers = Any  # a float, or an array of them
@@ -67,7 +69,7 @@ class Limits:
     def variance(self, past: Past, sd: Numbers, both_linear: Numbers) -> Numbers:
         """Guess the variance, from the earlier draws and one that is as wild as the assumptions allow."""
         width = self.upper - self.lower
-        imagined = np.where(both_linear, _IMAGINED * width * width, sd * sd)
+        imagined = np.where(both_linear, _WILD_DRAW_SQUARED * width * width, sd * sd)
         return np.minimum((past.squares + imagined) / (past.n + 1), sd * sd)
 
     def quartic_stake(self, past: Past, wanted: Numbers, rival: Numbers, rival_variance: Numbers) -> Numbers:
@@ -75,8 +77,10 @@ class Limits:
 
         `wanted` is the best stake for a linear bet with no limit.
         """
-        variance, sd = np.square(past.sd_guess), np.minimum(past.sd_guess * past.inflation, past.sd_bound)
-        gap, price = wanted * variance, KAPPA_4 * (self.kurtosis or math.inf)
+        variance = np.square(past.sd_guess)
+        sd = np.minimum(past.sd_guess * past.inflation, past.sd_bound)
+        gap = wanted * variance
+        price = KAPPA_4 * (self.kurtosis or math.inf)
         stake = np.minimum(np.minimum(wanted, 1 / gap), np.cbrt(gap / sd / (4 * price)) / sd)
         growth = stake * (gap - stake * variance / 2) - price * (stake * sd) ** 4
         rival = np.minimum(rival, gap / rival_variance)
@@ -96,7 +100,8 @@ def log_winnings(table: Floats, m: Numbers, stake: Numbers, curved: Numbers, sd:
     """
     count, low, high, mean, spread = table
     at_low, at_high = stake * (low - m), stake * (high - m)
-    worst, middle = np.minimum(at_low, at_high), np.minimum(stake * (mean - m), 1e100)
+    worst = np.minimum(at_low, at_high)
+    middle = np.minimum(stake * (mean - m), 1e100)
     if np.any(curved):
         kappa = np.where(curved, KAPPA, 0.0)
         gain = np.log1p(_q_less_one(middle, kappa)) - np.log1p(np.where(curved, KAPPA * np.square(stake * sd), 0.0))
@@ -105,7 +110,8 @@ def log_winnings(table: Floats, m: Numbers, stake: Numbers, curved: Numbers, sd:
         q = np.minimum(np.maximum(4 - 1 / kappa, 1 + _q_less_one(worst, kappa)), 1 + _q_less_one(best, kappa))
         concavity = np.maximum(2 * kappa * q + (1 - 4 * kappa), 0.0) / (q * q)
     else:
-        gain, concavity = np.log1p(middle), 1 / np.square(1 + worst)
+        gain = np.log1p(middle)
+        concavity = 1 / np.square(1 + worst)
     # Taylor's theorem about each bin's mean, with the strongest concavity in the bin.
     total = (count * (gain - concavity * np.square(stake * spread) / 2)).sum(axis=-1)
     return np.asarray(np.fmax(total, -math.inf))  # an overflow to NaN proves nothing

@@ -54,7 +54,9 @@ def bins_of(draws: Draws) -> Bins:
         # Every 16th draw is enough to place the edges, which affect only how tight the bounds are.
         sample = values[8::16] if len(values) > 4096 else values
         starts, ends = _runs(values, float(sample.mean()), float(sample.std()) or float(values.std()))
-        count, low, high = ends - starts, values[starts], values[ends - 1]
+        count = ends - starts
+        low = values[starts]
+        high = values[ends - 1]
         offsets = values - np.repeat(low, count)
         rise = np.add.reduceat(offsets, starts) / count
         offsets -= np.repeat(rise, count)
@@ -95,7 +97,8 @@ def regrouped(bins: Bins) -> Bins:
 def moments_of(table: Floats) -> Body:
     """Return the count, range, mean and sd of all the draws in a table of bins."""
     count, low, high, mean, sd = table
-    total, centre = float(count.sum()), float(mean[count.argmax()])
+    total = float(count.sum())
+    centre = float(mean[count.argmax()])
     with np.errstate(under="ignore"):
         centre += float((count * (mean - centre)).sum()) / total
         variance = float((count * (sd * sd + np.square(mean - centre))).sum()) / total

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .score import Score
+from .psi_score import PsiScore
 from .search import SMALLEST, middle
 
 _MOST_CELLS = 2000
@@ -18,7 +18,7 @@ class Crossings:
     unsure_to: float  # no other downward crossing exists above it
 
 
-def downward_crossings(score: Score) -> Crossings:
+def downward_crossings(score: PsiScore) -> Crossings:
     """Split the range of m until S keeps its sign, or its direction, in every cell."""
     top = max(float(score.kept.max(initial=0.0)), score.body.high) * (1 + 1e-15)
     start = score.exact_range()[0]
@@ -27,7 +27,8 @@ def downward_crossings(score: Score) -> Crossings:
         # Below this every kept draw saturates, so that only a body could still move S.
         flat = float(sizes[sizes > 0].min()) * (score.lam / (score.lam + score.weight.knee))
         start = max(flat / 2, SMALLEST)
-    brackets, visited = [], 0
+    brackets = []
+    visited = 0
     unsure_to = start if score.body.count else 0.0
     cells = [(start, top)] if start < top else []
     while cells:

@@ -27,11 +27,13 @@ class Ladder:
 
     def inflation(self, n: float) -> float:
         """Return the factor by which σ may exceed the sample's standard deviation."""
-        start, stage = self.first, 0
+        start = self.first
+        stage = 0
         if n < start:
             return math.inf
         while (following := math.ceil(_GROWTH * start)) <= n:
-            start, stage = following, stage + 1
+            start = following
+            stage = stage + 1
         log_alpha = self.log_alpha - math.log((stage + 1) * (stage + 2))
         if self.is_legacy:
             return 1 / math.sqrt(1 - math.sqrt((self.kurtosis + 1) * -log_alpha / (start // 2)))

@@ -24,7 +24,8 @@ def refutes_moment(table: Floats, power: int, scale: float, chance: float) -> bo
     count, low, high, mean, sd = table
     # Stake j has a share 1/(j(j + 1)) of the chance, so the best may be chosen after seeing the draws.
     ranks = np.arange(1.0, math.log2(whole.count) + 3)
-    stakes, levels = 2.0 ** -ranks[:, None], np.log(ranks * (ranks + 1) / chance)
+    stakes = 2.0 ** -ranks[:, None]
+    levels = np.log(ranks * (ranks + 1) / chance)
 
     def w(distance: Floats) -> Floats:
         return np.asarray(np.clip(distance / scale, 0.0, 1e60) ** power)
@@ -63,7 +64,9 @@ def sample_kurtosis(table: Floats) -> float:
     whole = moments_of(table)
     if not whole.sd:
         return 0.0
-    count, offsets, spreads = table[0], np.square((table[3] - whole.mean) / whole.sd), np.square(table[4] / whole.sd)
+    count = table[0]
+    offsets = np.square((table[3] - whole.mean) / whole.sd)
+    spreads = np.square(table[4] / whole.sd)
     return float((count * (offsets * offsets + 6 * offsets * spreads + spreads * spreads)).sum()) / whole.count
 
 

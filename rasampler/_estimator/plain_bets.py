@@ -81,12 +81,15 @@ def plain_bets(
         stake = np.where((past.n > 0) & np.isfinite(stake), stake, 0.0)
         quartic = np.zeros(stake.shape, bool)
         if limits.kurtosis is not None:
-            guess, own = np.square(past.sd_guess), np.where(relative, stake / centre, stake)
+            guess = np.square(past.sd_guess)
+            own = np.where(relative, stake / centre, stake)
             rival = np.where(curved[side], own, np.minimum(own, limits.largest_linear(side, centre)))
             variance = np.where(curved[side], curved_variance(guess, sd), guess)
             better = limits.quartic_stake(past, stake_for(guess) * (1.0 if scales is None else scales), rival, variance)
-            stake, quartic = np.where(better > 0, better, stake), better > 0
-        is_curved, early = curved[side] & (stake > 0) & ~quartic, quartic & (past.n < limits.early_until)
+            stake = np.where(better > 0, better, stake)
+            quartic = better > 0
+        is_curved = curved[side] & (stake > 0) & ~quartic
+        early = quartic & (past.n < limits.early_until)
         bets[side] = Bets(stake, is_curved, relative & ~quartic, past.sd_bound, quartic, early)
     return bets
 
@@ -105,14 +108,18 @@ class Bettor:
         sd_bound: float,
     ) -> None:
         """`sd_bound` is the latest, for the divisors of quartic bets."""
-        self.side, self.log_weights, self.limits, self.level = side, log_weights, limits, level
+        self.side = side
+        self.log_weights = log_weights
+        self.limits = limits
+        self.level = level
         self.table = np.concatenate(tables, axis=1)
         sizes = [table.shape[1] for table in tables]
         self.bets = bets = Bets(*(np.repeat(x, sizes, axis=-1) for x in bets.columns()))
         # The columns and stakes of the late quartic bets and of the early ones, with the sums of their divisors.
         self._quartic = []
         for chosen in (bets.quartic & ~bets.early, bets.early) if bets.quartic.any() else ():
-            table, stake = self.table[:, (used := chosen.any(axis=0))], np.where(chosen, bets.stake, 0.0)[:, used]
+            table = self.table[:, (used := chosen.any(axis=0))]
+            stake = np.where(chosen, bets.stake, 0.0)[:, used]
             with np.errstate(all="ignore"):
                 divisors = np.log1p(KAPPA_4 * (limits.kurtosis or math.inf) * (stake * sd_bound) ** 4)
             self._quartic.append((table, side * stake, np.where(stake > 0, table[0] * divisors, 0.0).sum(axis=-1)))
@@ -135,7 +142,8 @@ class Bettor:
         side, limits, bets = self.side, self.limits, self.bets
         stake, sd = bets.stake, bets.sd
         if limits.c is not None:
-            stake, sd = np.where(bets.relative, stake / m, stake), np.where(bets.relative, limits.c * m, sd)
+            stake = np.where(bets.relative, stake / m, stake)
+            sd = np.where(bets.relative, limits.c * m, sd)
         stake = np.where(bets.curved, stake, np.minimum(stake, limits.largest_linear(side, m)))
         growths = log_winnings(self.table, m, side * stake, bets.curved, sd)
         if not self._quartic:
@@ -154,11 +162,17 @@ class Bettor:
         def surplus(distance: float) -> float:
             return math.inf if distance >= reach else self.log_wealth(mean - self.side * distance) - self.level
 
-        near, at_near, far, factor = 0.0, math.nan, min(guess, reach), 2.0
+        near = 0.0
+        at_near = math.nan
+        far = min(guess, reach)
+        factor = 2.0
         while (at_far := surplus(far)) < 0:
             if far > _FURTHEST:
                 return limit
-            near, at_near, far, factor = far, at_far, min(far * factor, reach), factor * 2
+            near = far
+            at_near = at_far
+            far = min(far * factor, reach)
+            factor = factor * 2
         if near == 0 and (at_near := surplus(0.0)) >= 0:
             return mean
         # False position. Only `far` is ever returned, and it is always dismissed.

@@ -10,8 +10,8 @@ import numpy as np
 
 from .crossings import downward_crossings
 from .draws import Draws
+from .psi_score import PsiScore, Weight
 from .rounding import means_within
-from .score import Score, Weight
 from .search import SMALLEST, first_survivor, narrow, nearest_above, nearest_below
 from .solvers import by_false_position, by_reduction, root, root_between
 from .summary import Summary
@@ -27,8 +27,8 @@ class Tuning:
     gap: float
     threshold: float  # ln(2/delta)
 
-    def score(self, summary: Summary) -> Score:
-        return Score(summary.kept, self.lam, self.weight, summary.body)
+    def score(self, summary: Summary) -> PsiScore:
+        return PsiScore(summary.kept, self.lam, self.weight, summary.body)
 
 
 class Flaw(enum.Enum):
@@ -75,7 +75,8 @@ def _estimate_with_negatives(summary: Summary, prefix: Draws, tuning: Tuning) ->
 
 def interval(summary: Summary, prefix: Draws, tuning: Tuning, point: float) -> tuple[float, float]:
     """Return bounds on the mean that hold, on one event, for every number of draws."""
-    eps, rtol = tuning.eps, tuning.eps * 1e-4
+    eps = tuning.eps
+    rtol = tuning.eps * 1e-4
     if summary.extent()[0] < 0:
         rules_out = _Evidence(summary, prefix, tuning).rules_out
         low = first_survivor(rules_out, 0.0, math.inf, 10 * rtol)
@@ -98,7 +99,7 @@ class _Evidence:
         self.eps = tuning.eps
         self.score = tuning.score(summary)
         self.level = tuning.threshold - len(summary) * tuning.gap
-        self.early = Score(prefix[: len(summary)].in_units(summary.exponent), tuning.lam, tuning.weight)
+        self.early = PsiScore(prefix[: len(summary)].in_units(summary.exponent), tuning.lam, tuning.weight)
         self.early_levels = tuning.threshold - np.arange(1, len(self.early.kept) + 1) * tuning.gap
 
     def rules_out(self, a: float, b: float) -> bool:

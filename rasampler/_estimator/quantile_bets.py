@@ -34,7 +34,8 @@ def half_line_ends(ranks: Ranks, p: float, stakes: Floats, log_weights: Numbers,
         with np.errstate(under="ignore"):
             won = np.exp(np.minimum(wealth - level, 0.0)).sum(axis=0) >= 1
         # Wealth is monotone in m, so the wins form a run from the far end.
-        count, values = int(np.append(won[:: 1 - 2 * side], False).argmin()), ranks.values[:: 1 - 2 * side]
+        count = int(np.append(won[:: 1 - 2 * side], False).argmin())
+        values = ranks.values[:: 1 - 2 * side]
         ends.append(float(values[min(count, len(values)) - 1]) if count and len(values) else (2 * side - 1) * math.inf)
     return ends[0], ends[1]
 
@@ -44,12 +45,17 @@ class QuantilePairs(Pairs):
 
     def __init__(self, grid: Floats, tolerance: Tolerance, p: float, log_start: float) -> None:
         super().__init__(grid, tolerance, Limits(), log_start)
-        self._level, self._distance = p, self.width
-        self._n, self._between = 0, np.zeros(len(self.width))
+        self._level = p
+        self._distance = self.width
+        self._n = 0
+        self._between = np.zeros(len(self.width))
 
     @np.errstate(all="ignore")
     def play_ranks(self, closed: RankRound) -> None:
-        p, n, variance, log_p = self._level, self._n, self._level * (1 - self._level), self.log_p(math.inf)
+        p = self._level
+        n = self._n
+        variance = self._level * (1 - self._level)
+        log_p = self.log_p(math.inf)
         is_known = self._between > LEAST_FOR_WIDTH * math.sqrt(n * variance)
         self.width = np.minimum(np.where(is_known, self._between / max(n, 1), closed.density * self._distance), 1.0)
         stake = self.aimed_stake(Past(n), closed.planned, *aims(log_p), variance, np.zeros(self.m.shape))

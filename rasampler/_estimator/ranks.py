@@ -13,7 +13,8 @@ import numpy as np
 from .draws import NEVER, Draws, Floats, Ints
 
 # These stand for all the draws that are too large for a float, and too small.
-HUGE, TINY = math.nextafter(NEVER, 0.0), math.ulp(0.0)
+HUGE = math.nextafter(NEVER, 0.0)
+TINY = math.ulp(0.0)
 
 
 def in_order(draws: Draws) -> Floats:
@@ -45,7 +46,8 @@ class RankRound:
 
     def narrow(self, low: float, high: float) -> None:
         if len(self.values) and (self.values[0] < low or self.values[-1] > high):
-            first, stop = self.values.searchsorted(low), self.values.searchsorted(high, "right")
+            first = self.values.searchsorted(low)
+            stop = self.values.searchsorted(high, "right")
             self.below += int(self.repeats[:first].sum())
             self.values, self.repeats = self.values[first:stop].copy(), self.repeats[first:stop].copy()
 
@@ -60,7 +62,8 @@ class Ranks:
 
     def __init__(self, rounds: Sequence[RankRound]) -> None:
         self.counts, self.belows = np.array([[each.count, each.below] for each in rounds]).reshape(-1, 2).T
-        self.n, self.below = int(self.counts.sum()), int(self.belows.sum())
+        self.n = int(self.counts.sum())
+        self.below = int(self.belows.sum())
         values = np.concatenate([np.empty(0), *(each.values for each in rounds)])
         order = np.argsort(values, kind="stable")
         self.values = values[order]

@@ -34,7 +34,9 @@ def narrow(f: Callable[[float], float], low: float, high: float, rtol: float = 4
     needs the side, and importing them takes longer than a small run.
     """
     f_low, f_high = f(low), f(high)
-    step, width, last_side = 0, math.inf, 0
+    step = 0
+    width = math.inf
+    last_side = 0
     while high - low > rtol * high and (point := middle(low, high)) > low:
         step += 1
         stalled = step % 4 == 0 and high - low > width / 4
@@ -47,29 +49,43 @@ def narrow(f: Callable[[float], float], low: float, high: float, rtol: float = 4
             point = guess if low < guess < high else point
         value = f(point)
         if value >= 0:
-            low, f_low, f_high, last_side = point, value, f_high / (2 if last_side > 0 else 1), 1
+            low = point
+            f_low = value
+            f_high = f_high / (2 if last_side > 0 else 1)
+            last_side = 1
         else:
-            high, f_high, f_low, last_side = point, value, f_low / (2 if last_side < 0 else 1), -1
+            high = point
+            f_high = value
+            f_low = f_low / (2 if last_side < 0 else 1)
+            last_side = -1
     return low, high
 
 
 def nearest_below(margin: Callable[[float], float], start: float, rtol: float) -> float:
     """Return a point up to start, and near the last one, where margin >= 0; or 0 if none is found."""
-    high, low, factor = start, start, 2.0
+    high = start
+    low = start
+    factor = 2.0
     while margin(low) < 0:
         if low <= SMALLEST:
             return 0.0
-        high, low, factor = low, max(low / factor, SMALLEST), factor * factor
+        high = low
+        low = max(low / factor, SMALLEST)
+        factor = factor * factor
     return narrow(margin, low, high, rtol)[0]
 
 
 def nearest_above(margin: Callable[[float], float], start: float, rtol: float) -> float:
     """Return a point from start on, and near the first one, where margin > 0; or inf if none is found."""
-    low, high, factor = start, start, 2.0
+    low = start
+    high = start
+    factor = 2.0
     while margin(high) <= 0:
         if high >= LARGEST:
             return math.inf
-        low, high, factor = high, min(high * factor, LARGEST), factor * factor
+        low = high
+        high = min(high * factor, LARGEST)
+        factor = factor * factor
     return narrow(lambda m: -margin(m), low, high, rtol)[1]
 
 

@@ -11,14 +11,14 @@ import numpy as np
 
 from .crossings import downward_crossings
 from .draws import Floats
-from .score import HUBER, Score, deviations
+from .psi_score import HUBER, PsiScore, deviations
 from .search import LARGEST, SMALLEST, bisect, middle, narrow
 from .summary import BLOCK, Body, body_of
 
-Solver = Callable[[Score, float, float], float]
+Solver = Callable[[PsiScore, float, float], float]
 
 
-def root(score: Score, solver: Solver) -> float:
+def root(score: PsiScore, solver: Solver) -> float:
     """Return the root of S: the middle of a flat one, the last downward crossing of several, 0 if none."""
     values = score.kept
     if values.min() < 0:
@@ -32,28 +32,31 @@ def root(score: Score, solver: Solver) -> float:
     return root_between(score, max(low / 2, SMALLEST), float(values.max()), solver)
 
 
-def root_between(score: Score, low: float, high: float, solver: Solver) -> float:
+def root_between(score: PsiScore, low: float, high: float, solver: Solver) -> float:
     flat = _flat_root(score)
     if flat is not None and flat[0] <= high and low <= flat[1]:
         return flat[0] / 2 + flat[1] / 2
     return solver(score, low, high)
 
 
-def _score_near_zero(score: Score, zeros: int) -> Fraction:
+def _score_near_zero(score: PsiScore, zeros: int) -> Fraction:
     """Return the limit of S at 0 for nonnegative draws, in exact arithmetic because it can be exactly 0."""
     lam = Fraction(score.lam)
     cap = Fraction(5, 6) if score.weight == HUBER else Fraction(score.weight.cap)
     return (len(score.kept) - zeros) * cap - zeros * (lam - lam**3 / 6 if lam < score.weight.knee else cap)
 
 
-def _flat_root(score: Score) -> tuple[float, float] | None:
+def _flat_root(score: PsiScore) -> tuple[float, float] | None:
     """Return the range of m over which half the draws saturate on each side, if there is one."""
-    values, lam, knee = score.kept, score.lam, score.weight.knee
+    values = score.kept
+    lam = score.lam
+    knee = score.weight.knee
     half, odd = divmod(len(values), 2)
     if odd or lam < knee or score.body.count or (lam == knee and values.min() > 0):
         return None
     parted = np.partition(values, half)
-    below, above = float(parted[:half].max()), float(parted[half])
+    below = float(parted[:half].max())
+    above = float(parted[half])
     if below > 0 and lam == knee:
         return None
     first = below * (lam / (lam - knee)) if below > 0 else 0.0
@@ -61,17 +64,20 @@ def _flat_root(score: Score) -> tuple[float, float] | None:
     return (first, last) if first < last else None
 
 
-def by_bisection(score: Score, low: float, high: float) -> float:
+def by_bisection(score: PsiScore, low: float, high: float) -> float:
     return high if score(high) >= 0 else bisect(score, low, high)
 
 
-def by_cubic(score: Score, low: float, high: float) -> float:
+def by_cubic(score: PsiScore, low: float, high: float) -> float:
     """Find the two neighbouring m at which a draw saturates. Between them S is a cubic in 1/m."""
-    values, lam, knee = score.kept, score.lam, score.weight.knee
+    values = score.kept
+    lam = score.lam
+    knee = score.weight.knee
     with np.errstate(over="ignore", under="ignore"):
         kinks = np.concatenate([values * (lam / (lam + side)) for side in (knee, -knee) if lam + side])
     kinks = np.concatenate([[low], np.unique(kinks[(low < kinks) & (kinks < high)]), [high]])
-    first, last = 0, len(kinks) - 1
+    first = 0
+    last = len(kinks) - 1
     while last - first > 1:
         half = (first + last) // 2
         first, last = (half, last) if score(float(kinks[half])) >= 0 else (first, half)
@@ -89,7 +95,7 @@ def by_cubic(score: Score, low: float, high: float) -> float:
     return point
 
 
-def _cubic_root(score: Score, inside: Floats, centre: float, low: float, high: float) -> float:
+def _cubic_root(score: PsiScore, inside: Floats, centre: float, low: float, high: float) -> float:
     """Solve for t in m = centre / (1 + t), where each u is linear in t."""
     constant = score(centre)
     u = deviations(inside, centre, score.lam)
@@ -109,13 +115,14 @@ def _cubic_root(score: Score, inside: Floats, centre: float, low: float, high: f
     return float(clipped[distances.argmin()]) if np.isfinite(distances).any() else centre
 
 
-def by_reduction(score: Score, low: float, high: float) -> float:
+def by_reduction(score: PsiScore, low: float, high: float) -> float:
     """Guess the root from a sample, then in one pass sum up every draw whose role near it is settled."""
     if len(score.kept) > 2 * BLOCK:
         sample = score.kept[:: len(score.kept) // (BLOCK // 2) | 1]
         guess = root(replace(score, kept=sample), by_false_position)
         for factor in (1.03, 1.5):
-            a, b = max(guess / factor, low), min(guess * factor, high, LARGEST)
+            a = max(guess / factor, low)
+            b = min(guess * factor, high, LARGEST)
             if a < b:
                 near = _reduced(score, a, b)
                 # A margin keeps a score that is all but flat away from the rounding in the moments.
@@ -125,15 +132,18 @@ def by_reduction(score: Score, low: float, high: float) -> float:
     return by_false_position(score, low, high)
 
 
-def by_false_position(score: Score, low: float, high: float) -> float:
+def by_false_position(score: PsiScore, low: float, high: float) -> float:
     return high if score(high) >= 0 else narrow(score, low, high)[0]
 
 
-def _reduced(score: Score, a: float, b: float) -> Score:
+def _reduced(score: PsiScore, a: float, b: float) -> PsiScore:
     """Return a score that equals this one for m in [a, b] and keeps few draws."""
     reach = score.weight.knee / score.lam
-    floors, ceilings = sorted([a * (1 - reach), b * (1 - reach)]), [a * (1 + reach), b * (1 + reach)]
-    body, saturated, undecided = Body(), 0, [np.empty(0)]
+    floors = sorted([a * (1 - reach), b * (1 - reach)])
+    ceilings = [a * (1 + reach), b * (1 + reach)]
+    body = Body()
+    saturated = 0
+    undecided = [np.empty(0)]
     for start in range(0, len(score.kept), BLOCK):
         part = score.kept[start : start + BLOCK]
         settled = (part >= floors[1]) & (part <= ceilings[0])

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from .score import HUBER, Score, deviations
+from .psi_score import HUBER, PsiScore, deviations
 from .search import LARGEST, first_survivor
 from .summary import Body, Summary
 
@@ -30,14 +30,16 @@ def looks_centred_on_zero(whole: Body) -> bool:
 def refutes(summary: Summary, c: float) -> bool:
     """Tell whether every candidate mean is ruled out, by the draws' centre or by their spread about it."""
     summary = summary.trimmed()
-    whole, n = summary.whole(), len(summary)
+    whole = summary.whole()
+    n = len(summary)
     if n < 2 or observed_c(whole) <= c:
         return False
     # Bet j has a share 1/(j(j + 1)) of the error, so the best may be chosen after seeing the draws.
     ranks = np.arange(1.0, math.log2(n) + 3)
-    stakes, prices = 2.0**-ranks, np.log(ranks * (ranks + 1))
+    stakes = 2.0**-ranks
+    prices = np.log(ranks * (ranks + 1))
     rank = int(np.argmin((_MEAN_LEVEL + prices) / stakes + n * stakes / 2))
-    centre = Score(summary.kept, float(stakes[rank]) / c, HUBER, summary.body)
+    centre = PsiScore(summary.kept, float(stakes[rank]) / c, HUBER, summary.body)
     level = _MEAN_LEVEL + prices[rank] + n * math.log1p(stakes[rank] ** 2 / 2)
 
     def too_spread(a: float, b: float) -> bool:
@@ -62,7 +64,8 @@ def _spread_wealth(summary: Summary, c: float, stakes: np.ndarray, a: float, b: 
     if not body.count:
         return np.asarray(wealth)
     # The logarithm is concave in w, so it lies above its chord from 0 to the body's largest w.
-    floor, rise = np.log1p(-stakes), np.zeros(len(stakes))
+    floor = np.log1p(-stakes)
+    rise = np.zeros(len(stakes))
     if a > 0:
         ends = np.array([body.low, body.high])
         reach = max(float(np.abs(deviations(ends, m, 1 / c)).max()) for m in (a, b))

@@ -14,7 +14,8 @@ BLOCK = 65536
 KEPT = 2048  # at each end; about 2 ln(2/delta) draws saturate, and that is below 1,500 for any float delta
 _ROWS = 32
 # A draw saturates about sqrt(n / 2 ln(2/delta)) standard deviations out: in a long run, over 50 of them.
-_LONG_RUN, _HARMLESS = 2**22, 20
+_LONG_RUN = 2**22
+_HARMLESS = 20
 _scratch = threading.local()
 
 
@@ -32,7 +33,9 @@ class Body:
     def merged(self, other: Body) -> Body:
         if not (self.count and other.count):
             return self if self.count else other
-        count, low, high = self.count + other.count, min(self.low, other.low), max(self.high, other.high)
+        count = self.count + other.count
+        low = min(self.low, other.low)
+        high = max(self.high, other.high)
         if low == high:
             return Body(count, low, high, low)
         unit = _power_of_two(max(-low, high))
@@ -159,7 +162,8 @@ def summarise_block(draws: Draws, end: int) -> Summary:
     places = (np.arange(0, BLOCK, table.shape[1])[:, None] + chosen.nonzero()[0]).ravel()
     candidates = values[places]
     ordered = np.sort(candidates)
-    low, high = float(ordered[keep]), float(ordered[-keep - 1])
+    low = float(ordered[keep])
+    high = float(ordered[-keep - 1])
     outside = places[(candidates < low) | (candidates > high)]
     body = _moments(values, low, high, float(ordered[len(ordered) // 2]), outside)
     return Summary(values[outside], body, exponent)

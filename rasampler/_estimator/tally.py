@@ -49,7 +49,8 @@ class Tally:
 
     def earlier(self) -> list[Summary]:
         """Return summaries of the run so far at growing lengths, short of the present one."""
-        summaries, length = [], 8
+        summaries = []
+        length = 8
         while length < len(self.prefix):
             summaries.append(exact_summary(self.prefix[:length]))
             length += 1 + length // 8

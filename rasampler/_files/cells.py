@@ -47,10 +47,12 @@ class Column:
     """`doubt_points` is for files whose delimiter suggests that 1.234 could be a thousand and more."""
 
     def __init__(self, *, infinities: Sequence[float], doubt_points: bool, decimal: str | None) -> None:
-        self._infinities, self._doubt_points = infinities, doubt_points
+        self._infinities = infinities
+        self._doubt_points = doubt_points
         self._values = array.array("d")
         self.last_cells: list[str] = []
-        self._decimal, self._is_declared = decimal, decimal is not None
+        self._decimal = decimal
+        self._is_declared = decimal is not None
         self._grouping = {_OTHER[decimal]} if decimal else set()
         self._unsure: dict[str, array.array[int]] = {mark: array.array("q") for mark in ",."}
         self._first_unsure: dict[str, tuple[int, str]] = {}

@@ -22,14 +22,17 @@ class Content(io.RawIOBase):
     """What `stream` holds. `head` shows the first bytes without using them up, since a pipe cannot seek."""
 
     def __init__(self, stream: Any, name: str, damage: tuple[type[Exception], ...] = ()) -> None:
-        self._stream, self._name, self._damage = stream, name, damage
+        self._stream = stream
+        self._name = name
+        self._damage = damage
         self.head = self._unread = self._more(_HEAD)
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
-        data, self._unread = self._unread[: len(buffer)] or self._more(len(buffer)), self._unread[len(buffer) :]
+        data = self._unread[: len(buffer)] or self._more(len(buffer))
+        self._unread = self._unread[len(buffer) :]
         buffer[: len(data)] = data
         return len(data)
 

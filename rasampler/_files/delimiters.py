@@ -7,8 +7,8 @@ from collections.abc import Iterable
 
 from .cells import is_number
 from .lines import ONE_CELL, SPACES, SURE_COMMENT, filled_width, first_rows, split
-from .table_shape import Request, Shape, shape_of
-from .table_start import Start, start_of
+from .table_shape import Shape, TableRequest, shape_of
+from .table_start import TableStart, start_of
 from .text import BadLine, quoted
 
 _SAMPLE_ROWS = 2000
@@ -17,13 +17,15 @@ _GROUPED = r"[-+]?[0-9]+(,[0-9]{3})+(\.[0-9]+)?"
 _DECIMAL_COMMA = re.compile(rf"[-+]?[0-9]+((\.| (?=.*,))[0-9]{{3}})*(,[0-9]+)?([eEdD][-+]?[0-9]+)?|{_GROUPED}")
 
 
-def best_shape(lines: list[str], request: Request) -> Shape:
+def best_shape(lines: list[str], request: TableRequest) -> Shape:
     """Return the one reading that the header and the numbers of cells allow, or refuse."""
     given = request.delimiter
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[0]):
-        given, lines = given or declared[1], ["", *lines[1:]]
+        given = given or declared[1]
+        lines = ["", *lines[1:]]
     size = _SAMPLE_ROWS + next((n for n, line in enumerate(lines) if line and not SURE_COMMENT.match(line)), 0)
-    starts, text = dict[str, Start](), "".join(lines[:size])
+    starts = dict[str, TableStart]()
+    text = "".join(lines[:size])
     for delimiter in [given] if given else [each for each in ",;\t| " if each in text]:
         start = start_of(first_rows(lines, delimiter, size), delimiter, request.header)
         # Single spaces can leave a cell empty, but are mostly padding.
@@ -39,7 +41,7 @@ def best_shape(lines: list[str], request: Request) -> Shape:
     return _only_reading([starts[each] for each in starts if ranks[each] == max(ranks.values())], request)
 
 
-def _agreement(start: Start, request: Request) -> tuple[bool, ...]:
+def _agreement(start: TableStart, request: TableRequest) -> tuple[bool, ...]:
     """Rank a reading: it has the names asked for, a header, rows of one width, and no cell that looks like several."""
     has_names = any(name in start.rows[start.header or 0] for name in request.columns if name and not name.isdecimal())
     has_header = _has_header(start)
@@ -49,7 +51,7 @@ def _agreement(start: Start, request: Request) -> tuple[bool, ...]:
     return has_names, has_header, is_regular, has_header or not is_joined
 
 
-def _has_header(start: Start) -> bool:
+def _has_header(start: TableStart) -> bool:
     """Whether the names are as many as the cells, and not a title that happens to split into as many."""
     if start.header is None or not start.body:
         return False
@@ -63,7 +65,7 @@ def _has_header(start: Start) -> bool:
     return not (is_title or is_setting) and _most(len(names) in (len(each), filled_width(each)) for each in start.body)
 
 
-def _only_reading(starts: list[Start], request: Request) -> Shape:
+def _only_reading(starts: list[TableStart], request: TableRequest) -> Shape:
     """Of readings that agree equally well, those count that have numbers in the chosen columns."""
     readings: dict[str, Shape] = {}
     for start in starts if len(starts) > 1 else ():
@@ -82,10 +84,11 @@ def _only_reading(starts: list[Start], request: Request) -> Shape:
     return shape
 
 
-def _is_one_column(start: Start, request: Request) -> bool:
+def _is_one_column(start: TableStart, request: TableRequest) -> bool:
     """Tell one column of 1,5 from two columns of whole numbers, or raise if nothing does."""
     lines = [line.strip() for line in start.lines[start.first :] if line.strip() and not start.comment.match(line)]
-    numbers, wanted = list(filter(_DECIMAL_COMMA.fullmatch, lines)), request.columns[0]
+    numbers = list(filter(_DECIMAL_COMMA.fullmatch, lines))
+    wanted = request.columns[0]
     title = next((line for line in reversed(start.lines[: start.first]) if line.strip()), "")
     is_titled = wanted == split(title.lstrip("#% "), ONE_CELL)[0]
     if 2 * len(numbers) <= len(lines) or len(request.columns) > 1 or not (wanted in (None, "1") or is_titled):

@@ -9,7 +9,7 @@ from typing import IO, Any
 import numpy as np
 
 from .compression import Content
-from .table_shape import Request
+from .table_shape import TableRequest
 from .tables import LONGEST_ROW, read_table
 from .text import BadLine, TextFile
 
@@ -38,8 +38,8 @@ def read_columns(
             for place, known in enumerate(labels, -len(labels)):
                 arrays[place] = np.array([known.setdefault(str(label), len(known)) for label in arrays[place].tolist()])
             return arrays, []
-        infinities = [-np.inf, np.inf] if for_quantile else [-np.inf] * log
-        arrays, notes = read_table(file, Request(columns, infinities, _MARKS[decimal], delimiter, header, labels))
+        infinities = [-np.inf, np.inf] if for_quantile else ([-np.inf] if log else [])
+        arrays, notes = read_table(file, TableRequest(columns, infinities, _MARKS[decimal], delimiter, header, labels))
         return arrays, [file.as_written(note) for note in notes]
     except BadLine as bad:
         raise file.error(bad) from None

@@ -14,7 +14,8 @@ _FEWEST_TO_COMPARE, _MOST_TO_COMPARE = 5, 100
 
 def is_header(rows: list[Row]) -> bool:
     """Recognise names above columns of numbers, and the `,0,1` that pandas writes above an index."""
-    first, columns = rows[0], _columns(rows)
+    first = rows[0]
+    columns = _columns(rows)
     if not first[0] and len(rows) > 1 and all(first[1:]) and (_is_numbered(first) or rows[1][0] == "0"):
         return all(row[0] for row in rows[1:])
     numbers = [column for column in columns if all(map(is_number, column))]
@@ -23,7 +24,8 @@ def is_header(rows: list[Row]) -> bool:
 
 def doubts(rows: list[Row], chosen: Sequence[int], line: int, text: str) -> list[str]:
     """Refuse a first row that is as likely to be a header, and return a note on one that only could be."""
-    first, columns = rows[0], _columns(rows)
+    first = rows[0]
+    columns = _columns(rows)
     odd = list(map(_stands_out, columns))
     # In a table of coin flips, or one that counts its rows from 0, the row 0,1 is a draw like any other.
     is_usual = first in rows[1:] or [row[0] for row in rows[1:3]] == ["1", "2"]

@@ -70,7 +70,8 @@ def _value_under(key: str, record: dict[str, Any]) -> Any:
 
 def _keys(record: dict[str, Any]) -> list[str]:
     """Return the dotted name of each value, in the order of the line."""
-    keys, waiting = [], list(reversed(record.items()))
+    keys = []
+    waiting = list(reversed(record.items()))
     while waiting:
         key, value = waiting.pop()
         if isinstance(value, dict) and value:

@@ -21,7 +21,8 @@ ANY_COMMENT = re.compile(rf"\s*(?!{SPREADSHEET_ERROR})(?:#+!?|[@%!]|//)|{SURE_CO
 
 def rows_in(lines: list[str], delimiter: str, comment: re.Pattern[str]) -> Iterator[tuple[int, int, Row | csv.Error]]:
     """Yield each row's first line, the line after its last, and its cells or what is wrong with its quotes."""
-    end, is_loose = 0, delimiter in (SPACES, ONE_CELL)
+    end = 0
+    is_loose = delimiter in (SPACES, ONE_CELL)
 
     def next_line() -> str | None:
         nonlocal end
@@ -29,7 +30,9 @@ def rows_in(lines: list[str], delimiter: str, comment: re.Pattern[str]) -> Itera
             return None
         return (lines[end - 1].replace("\t", " ").strip() if is_loose else lines[end - 1]) + "\n"
 
-    mark, reader, skip = " " if delimiter == SPACES else delimiter, None, delimiter != " "
+    mark = " " if delimiter == SPACES else delimiter
+    reader = None
+    skip = delimiter != " "
     for number, line in enumerate(lines):
         if number < end or not line or comment.match(line):
             continue
@@ -41,7 +44,9 @@ def rows_in(lines: list[str], delimiter: str, comment: re.Pattern[str]) -> Itera
         try:
             row: Row | csv.Error = next(reader)
         except csv.Error as error:
-            row, end, reader = error, number + 1, None
+            row = error
+            end = number + 1
+            reader = None
         yield number, end, row
 
 

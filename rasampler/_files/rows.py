@@ -75,12 +75,15 @@ def _chosen_text(chunk: str, shape: Shape) -> str:
 
 
 def _row_by_row(texts: list[str], first_line: int, shape: Shape, is_last: bool) -> Cells:
-    rows, lines, comment = [], list[int](), shape.start.comment
+    rows = []
+    lines = list[int]()
+    comment = shape.start.comment
     cells = Cells([], lines)
     fewest = shape.width if shape.delimiter in (SPACES, " ") else max(shape.columns) + 1
     usual = min(len(shape.start.usual), shape.width)
     for number, end, row in rows_in(texts, shape.delimiter, comment):
-        line, text = first_line + number, texts[number].strip()
+        line = first_line + number
+        text = texts[number].strip()
         if not isinstance(row, list):
             if "end of data" in str(row) and not is_last:
                 cells.unfinished = "\n".join(texts[number:]) + "\n"

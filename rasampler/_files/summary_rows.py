@@ -115,12 +115,16 @@ def _words(label: str) -> list[str]:
 
 def _add_up(rows: list[_Labelled], labelled: set[int], draws: Floats) -> bool:
     """Whether most of the rows hold the sum or the mean of the unlabelled rows next above them, or a running sum."""
-    places, running, verdicts = sorted(labelled), 0.0, []
+    places = sorted(labelled)
+    running = 0.0
+    verdicts = []
     for row in rows:
-        index, end = bisect.bisect_left(places, row.place), row.place
+        index = bisect.bisect_left(places, row.place)
+        end = row.place
         while index and places[index - 1] == end - 1:
             index, end = index - 1, end - 1
-        group, value = draws[places[index - 1] + 1 if index else 0 : end], draws[row.place]
+        group = draws[places[index - 1] + 1 if index else 0 : end]
+        value = draws[row.place]
         running += group.sum()
         if len(group) < 2 or not group.any():
             continue

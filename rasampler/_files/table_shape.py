@@ -9,14 +9,14 @@ from dataclasses import dataclass
 
 from .cells import FAILURE, is_meant_as_data
 from .lines import ANY_COMMENT, SPACES, Row, filled_width
-from .table_start import Start, start_of
+from .table_start import TableStart, start_of
 from .text import BadLine, choices, plain, quoted
 
 _LATE_HEADER = 50  # how many rows with numbers may stand above a header that is asked for by name
 
 
 @dataclass(frozen=True)
-class Request:
+class TableRequest:
     columns: Sequence[str | None]  # None for the only one
     infinities: Sequence[float]  # those that may be draws
     decimal: str | None
@@ -27,7 +27,7 @@ class Request:
 
 @dataclass(frozen=True)
 class Shape:
-    start: Start
+    start: TableStart
     delimiter: str
     skipped: int  # lines above the draws
     first: int  # the first line of a draw
@@ -37,9 +37,12 @@ class Shape:
     header: str | None  # its line, which recurs where files were joined
 
 
-def shape_of(start: Start, request: Request) -> Shape:
-    lines, body, names = start.lines, start.body or [[""]], _names(start)
-    is_spaced, width = start.delimiter in (SPACES, " "), max(len(body[0]), len(start.usual))
+def shape_of(start: TableStart, request: TableRequest) -> Shape:
+    lines = start.lines
+    body = start.body or [[""]]
+    names = _names(start)
+    is_spaced = start.delimiter in (SPACES, " ")
+    width = max(len(body[0]), len(start.usual))
     if start.header is not None and not is_spaced and not start.comment.match(lines[start.header]):
         width = max(width, filled_width(names))
     # A small number is a position, unless the header numbers its columns.
@@ -47,7 +50,8 @@ def shape_of(start: Start, request: Request) -> Shape:
     by_name = [
         w for w in request.columns if w is not None and (not _position(w, width) or (is_numbered and w in names))
     ]
-    header, places = start.header, dict[str | None, int]()
+    header = start.header
+    places = dict[str | None, int]()
     if by_name and request.header is not False:
         header, names, places = _named(start, names, by_name, search_below=request.header is None)
     if header is not None and header >= start.first:
@@ -56,14 +60,16 @@ def shape_of(start: Start, request: Request) -> Shape:
     # R's write.table begins each row with a quoted name, which has no heading.
     has_row_names = (is_spaced or start.delimiter == "\t") and lines[min(start.first, len(lines) - 1)].startswith('"')
     if places and has_row_names and {len(row) for row in body} == {len(names) + 1}:
-        names, places = ["", *names], {name: place + 1 for name, place in places.items()}
+        names = ["", *names]
+        places = {name: place + 1 for name, place in places.items()}
     width = len(names) if places else width
     names = names if not is_spaced or len(names) == width else []
     columns = [places[w] if w in places else _unnamed(start, names, w, width) for w in request.columns]
     width = columns[0] + 1 if None in request.columns else width
     first = _after_header(start, header or 0) if places else _with_a_broken_first_draw(start, columns, width)
     _refuse_an_earlier_table(start, first, by_name[0] if by_name else None)
-    skipped, recurring = first, None
+    skipped = first
+    recurring = None
     if header is not None:
         if width == 1 and not "".join(lines[header + 1 : first]).strip() and not start.comment.match(lines[header]):
             skipped = min(first, header + 1 + lines[header].count("\n"))  # an empty line may be an empty cell
@@ -75,7 +81,7 @@ def shape_of(start: Start, request: Request) -> Shape:
     return Shape(start, start.delimiter, skipped, first, columns, width, chosen, recurring)
 
 
-def _refuse_an_earlier_table(start: Start, first: int, name: str | None) -> None:
+def _refuse_an_earlier_table(start: TableStart, first: int, name: str | None) -> None:
     """Only a name that the upper table lacks says which of the two is meant."""
     earlier = start.earlier_table
     if earlier is not None and earlier < first and (name is None or any(name in row for row in start.rows[:earlier])):
@@ -86,11 +92,13 @@ def _refuse_an_earlier_table(start: Start, first: int, name: str | None) -> None
         )
 
 
-def _names(start: Start) -> Row:
+def _names(start: TableStart) -> Row:
     """Return the names of the columns, which a table with spaces between its cells can give in several ways."""
     if start.header is None:
         return []
-    names, line, width = start.rows[start.header], start.lines[start.header], len(start.usual)
+    names = start.rows[start.header]
+    line = start.lines[start.header]
+    width = len(start.usual)
     above = [" ".join(text.split()) for text in start.lines[: start.first]]
     # Grace's format, which GROMACS writes.
     if labels := {found[1]: found[2] for text in above if (found := re.fullmatch(r'@ ?(\w+) l\w+ "(.*)"', text))}:
@@ -112,7 +120,7 @@ def _names(start: Start) -> Row:
 
 
 def _named(
-    start: Start, names: Row, wanted: list[str], *, search_below: bool
+    start: TableStart, names: Row, wanted: list[str], *, search_below: bool
 ) -> tuple[int | None, Row, dict[str | None, int]]:
     """Return the line that has the first name, its names, and the places of those that are wanted."""
     numbered = list(enumerate(start.rows[: start.first + _LATE_HEADER]))
@@ -146,15 +154,16 @@ def _position(wanted: str, width: int) -> int:
     return int(wanted) if wanted.isdecimal() and len(wanted) < 10 and int(wanted) <= width else 0
 
 
-def _after_header(start: Start, header: int) -> int:
+def _after_header(start: TableStart, header: int) -> int:
     """Words below the header are a broken draw, unless the rows' numbers show that none is missing."""
     if start.counts_from_the_first and header >= (start.header or 0) - 2:
         return start.first
     return min((number for number in start.text_above if number > header), default=start.first)
 
 
-def _unnamed(start: Start, names: Row, wanted: str | None, width: int) -> int:
-    body, first = start.body or [[""]], start.first
+def _unnamed(start: TableStart, names: Row, wanted: str | None, width: int) -> int:
+    body = start.body or [[""]]
+    first = start.first
     # In a table that is framed by bars, the cells outside the frame are no columns.
     frame = int(start.delimiter == "|" and not any(row[0] or row[-1] for row in [names, *body] if len(row) > 1))
     if wanted is not None and _position(wanted, width - frame):
@@ -172,7 +181,7 @@ def _unnamed(start: Start, names: Row, wanted: str | None, width: int) -> int:
     return used[0] if used else 0
 
 
-def _with_a_broken_first_draw(start: Start, columns: list[int], width: int) -> int:
+def _with_a_broken_first_draw(start: TableStart, columns: list[int], width: int) -> int:
     """Return the first row of draws. A row with no number below the header is a broken one, not a second header."""
     rows, above = start.rows, start.text_above
     if len(above) < 2 or start.counts_from_the_first:

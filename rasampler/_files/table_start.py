@@ -18,7 +18,7 @@ _RULE = re.compile(r"[-=+|:,;\s]*[-=]{3}[-=+|:,;\s]*")  # the line under a heade
 
 
 @dataclass(frozen=True)
-class Start:
+class TableStart:
     lines: list[str]
     delimiter: str
     rows: list[Row]  # of every line
@@ -38,7 +38,7 @@ class Start:
         return [n for n in range(self.first) if any(self.rows[n]) and not self.comment.match(self.lines[n])]
 
 
-def start_of(lines: list[str], delimiter: str, has_header: bool | None) -> Start:
+def start_of(lines: list[str], delimiter: str, has_header: bool | None) -> TableStart:
     cells = [split(line, delimiter) for line in lines]
     patterns = [tuple(map(is_meant_as_data, row[: filled_width(row)])) for row in cells]
     filled = [number for number, pattern in enumerate(patterns) if pattern]
@@ -46,13 +46,15 @@ def start_of(lines: list[str], delimiter: str, has_header: bool | None) -> Start
     comment = _comment([lines[n] for n in filled], [cells[n] for n in filled], is_plain)
     for number in filled[is_plain:]:
         if mark := comment.match(lines[number]):
-            patterns[number], cells[number] = (), split(lines[number][mark.end() :], delimiter)
+            patterns[number] = ()
+            cells[number] = split(lines[number][mark.end() :], delimiter)
         elif not is_plain and number and not any(patterns[number - 1]) and _RULE.fullmatch(lines[number][:2000]):
-            patterns[number], cells[number] = (), []
+            patterns[number] = ()
+            cells[number] = []
     if is_plain:
         patterns[filled[0]] = (False,) * len(cells[filled[0]])
     if not (usual := _usual(patterns)):
-        return Start(lines, delimiter, cells, comment, _filled_above(cells, len(lines)), len(lines), [])
+        return TableStart(lines, delimiter, cells, comment, _filled_above(cells, len(lines)), len(lines), [])
 
     like_usual = [number for number, pattern in enumerate(patterns) if pattern == usual]
     headers = [number for number, pattern in enumerate(patterns) if _fits_as_header(cells[number], pattern, usual)]
@@ -77,13 +79,15 @@ def start_of(lines: list[str], delimiter: str, has_header: bool | None) -> Start
     )
     header = above[-1] if above else _filled_above(cells, first)
     if has_header is False:
-        header, width = None, len(cells[first])
+        header = None
+        width = len(cells[first])
         first = next(number for number in range(first + 1) if patterns[number] and len(cells[number]) == width)
     body = [number for number in range(first, len(lines)) if patterns[number]]
     has_row_names = delimiter in (SPACES, "\t") and lines[first].startswith('"')  # which R gives no heading
     is_named = header is not None and len(cells[header]) + (has_row_names and '"' in lines[header]) >= len(usual)
     if not is_named and (is_header([cells[n] for n in body]) if has_header is None else has_header):
-        header, is_named = body.pop(0), True
+        header = body.pop(0)
+        is_named = True
     # A row of units may have dashes for none. It is no draw if the count begins below it.
     units = int(len(body) > 1 and all(cell == "-" for cell in cells[body[0]] if is_meant_as_data(cell)))
     from_first = 0 in counters and any(re.fullmatch(r"0*[01]|0\.0*", cells[n][0]) for n in body[units : units + 1])
@@ -91,7 +95,7 @@ def start_of(lines: list[str], delimiter: str, has_header: bool | None) -> Start
     first = body[0] if body else len(lines)
     earlier = next((n for n in range(first - 1) if patterns[n][:1] == (True,) and patterns[n] == patterns[n + 1]), None)
     rows = [cells[number] for number in body]
-    return Start(
+    return TableStart(
         lines, delimiter, cells, comment, header, first, rows, is_plain, is_named, usual, counters, from_first, earlier
     )
 

@@ -13,7 +13,7 @@ from .json_lines import cell_under, is_json, only_key, records
 from .lines import SURE_COMMENT
 from .rows import cells_of, wrong_width
 from .summary_rows import SummaryRows
-from .table_shape import Request, Shape
+from .table_shape import Shape, TableRequest
 from .text import BadLine, TextFile, choices, quoted
 
 LONGEST_ROW = 2**24
@@ -22,7 +22,7 @@ _ROWS_TO_COMPARE = 20
 Chunks = Iterator[tuple[int, str]]  # each with the number of its first line
 
 
-def read_table(file: TextFile, request: Request) -> tuple[list[Floats], list[str]]:
+def read_table(file: TextFile, request: TableRequest) -> tuple[list[Floats], list[str]]:
     chunks = _whole_lines(file.chunks())
     text = _beginning(chunks)
     if not text.strip():
@@ -42,15 +42,16 @@ def read_table(file: TextFile, request: Request) -> tuple[list[Floats], list[str
     return arrays, list(dict.fromkeys(notes))
 
 
-def _empty_columns(request: Request, *, doubt_points: bool, decimal: str | None) -> list[Column]:
+def _empty_columns(request: TableRequest, *, doubt_points: bool, decimal: str | None) -> list[Column]:
     of_draws = range(len(request.columns) - len(request.labels))
     columns = [Column(infinities=request.infinities, doubt_points=doubt_points, decimal=decimal) for _ in of_draws]
     return [*columns, *map(LabelColumn, request.labels)]
 
 
-def _read_json(chunks: Chunks, request: Request) -> tuple[list[Floats], list[str]]:
+def _read_json(chunks: Chunks, request: TableRequest) -> tuple[list[Floats], list[str]]:
     columns = _empty_columns(request, doubt_points=False, decimal=".")
-    keys, last_line = list[str](), 0
+    keys = list[str]()
+    last_line = 0
     for line, chunk in chunks:
         if found := dict(records(chunk, line)):
             first, last_line = min(found), max(found)
@@ -64,26 +65,35 @@ def _read_json(chunks: Chunks, request: Request) -> tuple[list[Floats], list[str
     return [column.values() for column in columns], _notes_on_gaps(last_line - len(columns[0]))
 
 
-def _read_rows(chunks: Chunks, shape: Shape, request: Request) -> tuple[list[Floats], list[str]]:
-    start, notes, summaries = shape.start, [], SummaryRows(shape)
+def _read_rows(chunks: Chunks, shape: Shape, request: TableRequest) -> tuple[list[Floats], list[str]]:
+    start = shape.start
+    notes = []
+    summaries = SummaryRows(shape)
     if request.header is None and not start.is_named and start.body:
         notes += doubts(start.body, shape.columns, start.first + 1, start.lines[start.first])
     columns = _empty_columns(request, doubt_points=shape.delimiter == ";", decimal=request.decimal)
-    held, last_text, is_unended, short = "", "", False, list[tuple[int, int]]()
+    held = ""
+    last_text = ""
+    is_unended = False
+    short = list[tuple[int, int]]()
     last_line = headers = continued = marked = short_rows = 0
     for (line, chunk), following in itertools.pairwise(itertools.chain(chunks, [(0, "")])):
         is_ended = chunk.endswith("\n")
-        line, chunk = line - held.count("\n"), held + chunk + ("" if is_ended else "\n")
+        line = line - held.count("\n")
+        chunk = held + chunk + ("" if is_ended else "\n")
         cells = cells_of(chunk, line, shape, is_last=not following[1] or len(held) > LONGEST_ROW)
         summaries.watch(chunk, line, cells.lines, len(columns[0]))
         for column, texts in zip(columns, cells.columns, strict=True):
             column.extend(texts, cells.lines)
-        held, short, short_rows = cells.unfinished, [*short, *cells.short[:1]][:1], short_rows + len(cells.short)
+        held = cells.unfinished
+        short = [*short, *cells.short[:1]][:1]
+        short_rows = short_rows + len(cells.short)
         headers, continued, marked = headers + cells.headers, continued + cells.continued, marked + cells.marked
         if cells.lines:
             last_line = cells.lines[-1]
             from_end = line + chunk.count("\n") - last_line + 1
-            last_text, is_unended = chunk.rsplit("\n", from_end)[-from_end].strip(), from_end == 2 and not is_ended
+            last_text = chunk.rsplit("\n", from_end)[-from_end].strip()
+            is_unended = from_end == 2 and not is_ended
 
     if headers:
         notes.append(f"Lines that repeat the header were passed over: {headers:,}.")
@@ -134,7 +144,8 @@ def _whole_lines(chunks: Chunks) -> Chunks:
     """Join the pieces of a long line."""
     line, held = 1, ""
     for next_line, chunk in chunks:
-        line, held = line if held else next_line, held + chunk
+        line = line if held else next_line
+        held = held + chunk
         start = held.rfind("\n") + 1
         if len(held) - start > LONGEST_ROW:
             if not SURE_COMMENT.match(held, start):

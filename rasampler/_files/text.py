@@ -47,19 +47,20 @@ def plain(text: str) -> str:
 def quoted(text: str, most: int = 60) -> str:
     """Quote the user's text. Only what could act on a terminal is escaped."""
     shown = "".join(c if c.isprintable() or c == "\t" else ascii(c)[1:-1] for c in text[:most])
-    return f"'{shown}'" + "…" * (len(text) > most)
+    return f"'{shown}'" + ("…" if len(text) > most else "")
 
 
 def choices(names: Sequence[str], most: int = 40) -> str:
     shown = [quoted(name) for name in names if name]
-    return ", ".join(shown[:most]) + ", …" * (len(shown) > most)
+    return ", ".join(shown[:most]) + (", …" if len(shown) > most else "")
 
 
 class TextFile:
     """A file or pipe that messages call `name`. It is read once."""
 
     def __init__(self, stream: IO[bytes], name: str) -> None:
-        self.name, self._stream = name, stream
+        self.name = name
+        self._stream = stream
         self._start = stream.tell() if stream.seekable() else 0
         self._size = stream.seek(0, io.SEEK_END) - stream.seek(self._start) if stream.seekable() else 0
         self.content = unpacked(stream, name)
@@ -80,7 +81,8 @@ class TextFile:
                 if unfinished + len(chunk.partition("\n")[0]) > LONGEST_LINE:
                     raise BadLine(line, f"this line has more than {LONGEST_LINE:,} characters. Break it up.")
                 unfinished = len(chunk) - chunk.rfind("\n") - 1 + (0 if "\n" in chunk else unfinished)
-                first, line = line, line + chunk.count("\n")
+                first = line
+                line = line + chunk.count("\n")
                 self._limit_lines(line - 1)
                 yield first, self._made_plain(chunk.rstrip("\x1a"))
         except UnicodeDecodeError as error:
@@ -116,7 +118,9 @@ class TextFile:
         used = position - self._start - (_READ_AHEAD if 64 * lines > MOST_LINES else 0)
         if self._size and lines * self._size > MOST_LINES * used:
             self._stream.seek(self._start)
-            content, lines, self._size = unpacked(self._stream, self.name), 0, 0
+            content = unpacked(self._stream, self.name)
+            lines = 0
+            self._size = 0
             while lines <= MOST_LINES and (block := content.read(_CHUNK)):
                 lines += block.count(b"\n") or block.count(b"\r")
             self._stream.seek(position)
@@ -129,7 +133,8 @@ def _encoding(head: bytes, name: str) -> str:
         if head.startswith(mark):
             return encoding
     head = head.rstrip(b"\0") if head.endswith(b"\0" * 4) and head.strip(b"\0") else head  # as a crash leaves them
-    even, odd = head[::2].count(0), head[1::2].count(0)
+    even = head[::2].count(0)
+    odd = head[1::2].count(0)
     if not even + odd:
         return "utf-8"
     if max(even, odd) > len(head) / 4 > 4 * min(even, odd):

@@ -26,7 +26,8 @@ class Fault:
 def first_fault(failed: Floats, record: KeptRecord) -> Fault:
     """Describe the earliest draw among rows that have an index, the seconds, each number and the checksum."""
     indices = np.where(failed[:, 0] >= 0, failed[:, 0], math.inf)
-    index, row = float(indices.min()), np.delete(failed[indices.argmin()], 1)
+    index = float(indices.min())
+    row = np.delete(failed[indices.argmin()], 1)
     subject = f"The row of draw {index:,.0f}" if index < math.inf else "A row"
     headings = ["index", *(column.heading for column in record.columns), "check"]
     for heading, number in zip(headings, row, strict=True):

@@ -39,7 +39,8 @@ class KeptFile:
     """Opening it changes nothing. `record` is None until the first run begins it."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.side = path, side_of(path)
+        self.path = path
+        self.side = side_of(path)
         self.name = kept_name(path)
         self.record = self.side.load_as(KeptRecord)
         self.store = Store(len(self.record.columns) if self.record else 0)
@@ -47,7 +48,8 @@ class KeptFile:
         self.fault: Fault | None = None  # of the earliest of those
         self.notes: list[str] = []
         self._sound_bytes: int | None = 0  # to which rows can be appended, or None if it must be written afresh
-        self._synced_at, self._saved = 0.0, None
+        self._synced_at = 0.0
+        self._saved = None
         try:
             if path.exists() and (not path.is_file() or path.stat().st_size):
                 self._read()
@@ -77,7 +79,8 @@ class KeptFile:
                 self.path.unlink(missing_ok=True)
         if self.path.exists():
             raise CheckpointError(f"{self.path} has been changed, and none of its draws is left. Give another path.")
-        self._sound_bytes, self.store = 0, Store(0)
+        self._sound_bytes = 0
+        self.store = Store(0)
         self.save_record()
 
     def save_record(self) -> None:
@@ -104,7 +107,9 @@ class KeptFile:
     def write_afresh(self) -> None:
         """Write the rows that are in memory. A file that someone has changed is set aside, and not lost."""
         assert self.record is not None
-        new, indices, store = self.path.with_name(self.path.name + ".partial"), self.store.indices(), self.store
+        new = self.path.with_name(self.path.name + ".partial")
+        indices = self.store.indices()
+        store = self.store
         with self._writing():
             with new.open("wb") as file:
                 file.write(rows.header_of(self.record))
@@ -139,8 +144,10 @@ class KeptFile:
             raise CheckpointError(f"{path} has the later version {record.version}. Upgrade rasampler.")
         self._refuse_too_many(record)
         if (count := self._read_as_written(record)) is None:
-            self.store, self._sound_bytes = Store(len(record.columns)), None
-            self.failed_rows, self.fault = 0, None
+            self.store = Store(len(record.columns))
+            self._sound_bytes = None
+            self.failed_rows = 0
+            self.fault = None
             try:
                 table = read_as_saved(path, record)
             except (ValueError, BadLine) as error:
@@ -156,8 +163,10 @@ class KeptFile:
 
     def _read_as_written(self, record: KeptRecord) -> int | None:
         """Read a piece at a time, to need little memory. Return the count of rows, or None if it was saved anew."""
-        header, count, unended = rows.header_of(record), 0, b""
-        parsers = [rows.by_pandas] * (self.path.stat().st_size > _WORTH_PANDAS) + [rows.by_numpy]
+        header = rows.header_of(record)
+        count = 0
+        unended = b""
+        parsers = ([rows.by_pandas] if self.path.stat().st_size > _WORTH_PANDAS else []) + [rows.by_numpy]
         with self.path.open("rb") as file:
             if file.read(len(header)) != header:
                 return None
@@ -188,7 +197,8 @@ class KeptFile:
         return len(table)
 
     def _refuse_too_many(self, record: KeptRecord) -> None:
-        most, lines = MOST_NUMBERS // len(record.columns) + 1, 0
+        most = MOST_NUMBERS // len(record.columns) + 1
+        lines = 0
         with self.path.open("rb") as file:
             # No row has under 8 bytes, or over 30 for each cell.
             if (size := self.path.stat().st_size) > 30 * (len(record.columns) + 4) * most:

@@ -30,7 +30,9 @@ def pooled(paths: Sequence[Path], columns: Sequence[str | None]) -> Pooled:
     records = [_record_of(file) for file in files]
     if len(files) > 1:
         _check_pool(files, records)
-    found, notes, present = [], [], [file.store.indices() for file in files]
+    found = []
+    notes = []
+    present = [file.store.indices() for file in files]
     for column in columns:
         parts = [file.store.before_first_gap(_place(file, column)) for file in files]
         pairs = list(zip(parts, records, strict=True))
@@ -68,7 +70,7 @@ def pooled(paths: Sequence[Path], columns: Sequence[str | None]) -> Pooled:
         found,
         float(np.nan_to_num(seconds).mean()),
         list(dict.fromkeys(notes)),
-        [doubt] * (not records[0].is_guaranteed),
+        ([doubt] if not records[0].is_guaranteed else []),
     )
 
 
@@ -103,7 +105,8 @@ def _place(file: KeptFile, column: str | None) -> int:
 
 
 def _check_pool(files: list[KeptFile], records: list[KeptRecord]) -> None:
-    first, by_seed = records[0], dict[int, KeptFile]()
+    first = records[0]
+    by_seed = dict[int, KeptFile]()
     for file, record in zip(files, records, strict=True):
         if (other := by_seed.setdefault(record.seed, file)) is not file:
             raise ValueError(

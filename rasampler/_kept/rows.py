@@ -20,10 +20,11 @@ _CHECKS = 10**11  # a spreadsheet writes a longer number with an exponent
 
 def headings_for(names: Iterable[object]) -> list[str]:
     """Return a heading for each name: on one line, unlike the others, and no formula to a spreadsheet."""
-    taken, headings = set(OWN_COLUMNS), []
+    taken = set(OWN_COLUMNS)
+    headings = []
     for name in names:
         heading = " ".join("".join(c if c.isprintable() else " " for c in str(name)).split()) or "value"
-        heading = "'" * (heading[0] in "=+-@") + heading
+        heading = ("'" if heading[0] in "=+-@" else "") + heading
         while heading.casefold() in taken:
             heading += "_"
         taken.add(heading.casefold())
@@ -93,4 +94,10 @@ def by_pandas(stream: IO[bytes]) -> Floats:
 
 
 def header_cells(record: KeptRecord) -> list[str]:
-    return ["index", *["seed"] * record.has_seeds, "seconds", *(column.heading for column in record.columns), "check"]
+    return [
+        "index",
+        *(["seed"] if record.has_seeds else []),
+        "seconds",
+        *(column.heading for column in record.columns),
+        "check",
+    ]

@@ -15,7 +15,8 @@ class Store:
     """A row for each index up to the highest. NaN is a number that is not there."""
 
     def __init__(self, width: int) -> None:
-        self.values, self.seconds = np.empty((0, width)), np.empty(0, np.float32)
+        self.values = np.empty((0, width))
+        self.seconds = np.empty(0, np.float32)
 
     def put(self, indices: Ints, seconds: Floats, values: Floats) -> None:
         if len(indices) and (lacking := int(indices.max()) + 1 - len(self.values)) > 0:
@@ -27,7 +28,8 @@ class Store:
     def put_fullest(self, indices: Ints, seconds: Floats, values: Floats) -> None:
         """A draw that lacked a number may have been made again. Of its rows, keep the last that lacks the fewest."""
         if (lacking := np.isnan(values).sum(axis=1)).any():
-            is_better, is_here = np.ones(len(indices), bool), indices < len(self.values)
+            is_better = np.ones(len(indices), bool)
+            is_here = indices < len(self.values)
             is_better[is_here] = lacking[is_here] <= np.isnan(self.values[indices[is_here]]).sum(axis=1)
             order = np.flatnonzero(is_better)[np.argsort(-lacking[is_better], kind="stable")]
             indices, seconds, values = indices[order], seconds[order], values[order]

@@ -32,13 +32,14 @@ def combined(left: Any, right: Any, sign: str) -> dict[str, Any]:
         notes.append(_MAY_BE_ZERO)
     else:
         span = Span(estimate, min(_corners(a, b, sign, ROUND_FLOOR)), max(_corners(a, b, sign, ROUND_CEILING)))
-    eps, details = span.relative_error(), [details_of(part) for part in parts]
+    eps = span.relative_error()
+    details = [details_of(part) for part in parts]
     counts: dict[str, int] = {}
     for part in parts:
         for source, n in details_of(part).counts or [(new_source(), part.n_draws)]:
             counts[source] = max(counts.get(source, 0), n)
     absolute = any(d.absolute for d in details) or sign in "+-"
-    assumed = "the bounds of its parts" * any(d.assumed for d in details)
+    assumed = "the bounds of its parts" if any(d.assumed for d in details) else ""
     return {
         "estimate": float(span.estimate),
         "log_estimate": log_of(span.estimate),

@@ -66,7 +66,8 @@ class Choice:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the race: each sample mean against the draws, up to where it was left. Return the axes."""
-        ax, paths = axes_or_new(ax), dict(zip(self.results, self._paths, strict=True))
+        ax = axes_or_new(ax)
+        paths = dict(zip(self.results, self._paths, strict=True))
         ranked = sorted(filter(paths.get, paths), key=lambda key: (key != self.key, -paths[key][-1][0]))
         lines = []
         for place, key in enumerate(ranked):
@@ -89,11 +90,11 @@ class Choice:
     def _rows(self) -> list[tuple[str, str]]:
         best = "least" if self._is_least else "greatest"
         claim = f"within {self.atol:g} of the {best} mean, except with probability {self.delta:g}"
-        run = f"{self.n_draws:,}" + f", seed {self.seed}" * (self.seed is not None)
+        run = f"{self.n_draws:,}" + (f", seed {self.seed}" if self.seed is not None else "")
         return [
             ("Best" if self.status == "complete" else "Leader", printable(str(self.key))),
             ("Guarantee", claim if self.guaranteed else "NONE, see the note"),
-            *[("Assumes", self._assumed)] * bool(self._assumed and self.guaranteed),
+            *([("Assumes", self._assumed)] if self._assumed and self.guaranteed else []),
             ("Draws", run if self.status == "complete" else f"{run}, stopped early"),
             *(("Note", note) for note in self.notes),
         ]

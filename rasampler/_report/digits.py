@@ -127,7 +127,8 @@ def _written(number: Decimal, fixed_up_to: int) -> str:
     """Write every digit. Zeros are added to reach the units only below 10**fixed_up_to."""
     if not number.is_finite():
         return "none" if number.is_nan() else f"{float(number):g}"
-    power, place = number.adjusted(), int(number.as_tuple().exponent)
+    power = number.adjusted()
+    place = int(number.as_tuple().exponent)
     if not number:
         return f"{number.copy_abs():f}" if -6 <= place < 0 else "0"
     if power >= -4 and (place <= 0 or power < fixed_up_to):

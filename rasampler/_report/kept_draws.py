@@ -33,7 +33,8 @@ class DoubtedDraws(StoppedDraws):
 def plot_draws(result: ResultFields, ax: Axes | None) -> Axes:
     if (draws := details_of(result).draws) is None:
         raise ValueError("This result has no draws to plot. Give keep=True, or a file, in the call that makes it.")
-    ax, log = axes_or_new(ax), details_of(result).log
+    ax = axes_or_new(ax)
+    log = details_of(result).log
     finite = np.asarray(draws)[np.isfinite(draws)]
     low, high = (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 0.0)
     bins: Any = min(max(round(2 * len(finite) ** (1 / 3)), 10), _MOST_BINS)

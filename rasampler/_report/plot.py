@@ -18,7 +18,9 @@ if TYPE_CHECKING:
 
 def plot_run(result: ResultFields, ax: Axes | None) -> Axes:
     ax = axes_or_new(ax)
-    final, history, threshold = span_of(result), details_of(result).history, threshold_of(result)
+    final = span_of(result)
+    history = details_of(result).history
+    threshold = threshold_of(result)
     leading = final.estimate.is_finite() and final.estimate and not details_of(result).absolute
     power = unit_power([final.estimate] if leading else final.numbers())
     points = [point for point in (history.points() if history else []) if 0 < point.n < result.n_draws]

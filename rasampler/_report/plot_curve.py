@@ -44,7 +44,8 @@ def plot_curve(results: Mapping[Any, ResultFields], ax: Axes) -> Axes:
         ax.set_xscale("log")
     label = "interval, " + delta_label(members, "\n")  # a wide legend would hide the curve
     ax.fill_between(x, *np.clip([low, high], bottom, top), color="C0", alpha=0.25, linewidth=0, label=label)
-    is_zero, is_sound = is_log & (estimate == 0), np.array([each.guaranteed for each in members])
+    is_zero = is_log & (estimate == 0)
+    is_sound = np.array([each.guaranteed for each in members])
     ax.plot(x, np.where(is_zero, np.nan, estimate), color="C0", marker="o", markersize=4, label="estimate")
     if is_zero.any():
         ax.plot(x[is_zero], high[is_zero], "v", color="C0", label="none seen: the upper end")

@@ -76,10 +76,8 @@ def _coordinates(members: list[ResultFields]) -> tuple[Floats, str]:
         values = [[math.nan if x is None else log_of(x) / base for x in row] for row in table]
     else:
         power = unit_power(x for span in spans for x in span.numbers())
-        values, label = (
-            [[math.nan if x is None else in_units(x, power) for x in row] for row in table],
-            mean_label(power, "mean" if all(each.quantile is None for each in members) else "estimate"),
-        )
+        values = [[math.nan if x is None else in_units(x, power) for x in row] for row in table]
+        label = mean_label(power, "mean" if all(each.quantile is None for each in members) else "estimate")
     return np.array(values, dtype=float).reshape(-1, 4).T, label
 
 

@@ -82,7 +82,8 @@ class Result(ResultFields):
     def __float__(self) -> float:
         estimate = span_of(self).estimate
         if estimate.is_finite() and estimate and not fits_a_float(self.estimate):
-            shown, remedy = text.span_text(self).estimate, "(-1 * result)." * estimate.is_signed() + "log_estimate"
+            shown = text.span_text(self).estimate
+            remedy = ("(-1 * result)." if estimate.is_signed() else "") + "log_estimate"
             raise OverflowError(f"The estimate {shown} is beyond the range of a float. Use {remedy}.")
         return self.estimate
 
@@ -95,10 +96,14 @@ class Result(ResultFields):
     def __neg__(self) -> Result:
         return -1 * self
 
-    __add__, __radd__ = _operator("+"), _operator("+", is_reflected=True)
-    __sub__, __rsub__ = _operator("-"), _operator("-", is_reflected=True)
-    __mul__, __rmul__ = _operator("*"), _operator("*", is_reflected=True)
-    __truediv__, __rtruediv__ = _operator("/"), _operator("/", is_reflected=True)
+    __add__ = _operator("+")
+    __radd__ = _operator("+", is_reflected=True)
+    __sub__ = _operator("-")
+    __rsub__ = _operator("-", is_reflected=True)
+    __mul__ = _operator("*")
+    __rmul__ = _operator("*", is_reflected=True)
+    __truediv__ = _operator("/")
+    __rtruediv__ = _operator("/", is_reflected=True)
 
     def __str__(self) -> str:
         return text.as_text(self)
@@ -168,7 +173,8 @@ def result_from(
         verdict = dataclasses.replace(verdict, notes=(*verdict.notes, note))
     # A mean that may be 0 or negative has no relative error to tell of.
     absolute = verdict.eps > goal.eps if goal.atol else verdict.eps == math.inf and point.low < 0
-    earlier, counts = functools.partial(_cut_points, history, goal), ((source or new_source(), point.n),)
+    earlier = functools.partial(_cut_points, history, goal)
+    counts = ((source or new_source(), point.n),)
     absolute |= goal.atol > 0 and not goal.eps
     return Result(
         estimate=float(estimate),
@@ -230,8 +236,10 @@ def _too_coarse(estimate: Scaled, eps: float, atol: float) -> bool:
 
 def warn(messages: Iterable[str]) -> None:
     """Issue each message against the first line outside this package."""
-    level, frame = 1, sys._getframe()
+    level = 1
+    frame = sys._getframe()
     while frame.f_back is not None and str(frame.f_globals.get("__name__")).partition(".")[0] == "rasampler":
-        level, frame = level + 1, frame.f_back
+        level = level + 1
+        frame = frame.f_back
     for message in messages:
         warnings.warn(message, GuaranteeWarning, stacklevel=level)

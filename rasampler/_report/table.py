@@ -90,15 +90,18 @@ def _side_text(result: ResultFields) -> str:
 def _footer(results: Mapping[Any, ResultFields]) -> list[str]:
     lines = []
     if deltas := [result.delta for result in results.values() if result.guaranteed]:
-        each = f"{'up to ' * (min(deltas) < max(deltas))}{max(deltas):.3g}"
-        total, every = math.fsum(deltas), "both" if len(deltas) == 2 else f"all {len(deltas):,}"
+        each = f"{'up to ' if min(deltas) < max(deltas) else ''}{max(deltas):.3g}"
+        total = math.fsum(deltas)
+        every = "both" if len(deltas) == 2 else f"all {len(deltas):,}"
         together = f", and {every} at once except with probability {total:.3g}"
-        lines.append(f"Each guarantee holds except with probability {each}{together * (max(deltas) < total < 1)}.")
+        lines.append(
+            f"Each guarantee holds except with probability {each}{together if max(deltas) < total < 1 else ''}."
+        )
     if any(map(is_approximate, results.values())):
         lines.append("clt is the normal approximation, which is unproven.")
     if len(seeds := {result.seed for result in results.values()}) == 1 and None not in seeds:
         is_shuffled = any(details_of(result).is_shuffled for result in results.values())
-        lines.append(f"Seed: {seeds.pop()}" + ", which shuffled the draws" * is_shuffled)
+        lines.append(f"Seed: {seeds.pop()}" + (", which shuffled the draws" if is_shuffled else ""))
     return [*lines, *(f"Note{about}: {note}" for about, note in notes_of(results))]
 
 
@@ -110,7 +113,7 @@ def notes_of(results: Mapping[Any, ResultFields]) -> list[tuple[str, str]]:
         for note in shown_notes(result.notes):
             owners.setdefault(note, []).append(printable(key_label(key)))
     for note, names in owners.items():
-        more = f" and {len(names) - _NAMES_IN_A_NOTE:,} more" * (len(names) > _NAMES_IN_A_NOTE)
+        more = f" and {len(names) - _NAMES_IN_A_NOTE:,} more" if len(names) > _NAMES_IN_A_NOTE else ""
         about = "" if len(names) == len(results) else f" on {', '.join(names[:_NAMES_IN_A_NOTE])}{more}"
         notes.append((about, note))
     return notes

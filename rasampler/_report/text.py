@@ -57,10 +57,13 @@ def bounds_text(goal: Goal, *, log: bool) -> str:
     if METHODS[goal.method].is_binary:
         return "draw is 0 or 1"
     lower, upper = (_bound_text(end, log=log) for end in (goal.lower, goal.upper))
-    parts = [f"{lower} <= " * bool(lower) + f"draw <= {upper}"] if upper else [f"draw >= {lower}"] * bool(lower)
+    parts = (
+        [(f"{lower} <= " if lower else "") + f"draw <= {upper}"] if upper else ([f"draw >= {lower}"] if lower else [])
+    )
     if goal.c is not None and not log and (goal.lower is None or goal.lower.value < 0):
         parts.append("mean > 0")
-    spreads, of = {"sd/mean": goal.c, "sd": goal.sd, "kurtosis": goal.kurtosis}, " of exp(draw)" * log
+    spreads = {"sd/mean": goal.c, "sd": goal.sd, "kurtosis": goal.kurtosis}
+    of = " of exp(draw)" if log else ""
     return ", ".join(parts + [f"{name}{of} <= {bound:.15g}" for name, bound in spreads.items() if bound is not None])
 
 
@@ -101,7 +104,7 @@ def html_cell(tag: str, text: str, columns: int = 1) -> str:
 
     # The classes keep a notebook from reading the text between two dollar signs as mathematics.
     attributes = 'class="tex2jax_ignore mathjax_ignore" style="text-align:left;vertical-align:top"'
-    attributes += f' colspan="{columns}"' * (columns > 1)
+    attributes += f' colspan="{columns}"' if columns > 1 else ""
     return f"<{tag} {attributes}>{html.escape(text)}</{tag}>"
 
 
@@ -125,7 +128,8 @@ def _decision(result: ResultFields) -> str:
 
 
 def _claim(result: ResultFields) -> str:
-    error, chance = error_text(result), f"except with probability {result.delta:g}"
+    error = error_text(result)
+    chance = f"except with probability {result.delta:g}"
     if is_approximate(result):
         aim = f" It suggests an error within {error}, at delta {result.delta:g}." if error else ""
         return f"NONE: clt is the normal approximation, which is unproven.{aim}"
@@ -139,12 +143,12 @@ def _claim(result: ResultFields) -> str:
         return f"within {error} of the {target_of(result)}, {chance}"
     if details_of(result).absolute:
         return f"the interval holds {chance}"
-    return f"no {'useful ' * (result.eps < math.inf)}relative error; the interval holds {chance}"
+    return f"no {'useful ' if result.eps < math.inf else ''}relative error; the interval holds {chance}"
 
 
 def _run(result: ResultFields) -> str:
     run = f"{result.n_draws:,} by {result.method} in {result.elapsed:,.2f} s"
-    run += ", shuffled" * details_of(result).is_shuffled
+    run += ", shuffled" if details_of(result).is_shuffled else ""
     run += "" if result.seed is None else f", seed {result.seed}"
     endings = {"complete": "", "decided": ", stopped once the threshold was decided", "running": ", still running"}
     return run + endings.get(result.status, f", stopped early ({result.status})")

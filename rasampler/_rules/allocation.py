@@ -16,7 +16,7 @@ from .._estimator.kurtosis import extra_draws
 from . import sizes
 from .base import MOST_DRAWS, Goal
 from .methods import METHODS
-from .shares import ladder_of, level
+from .shares import ladder_of, log_wealth_needed
 
 _SCALES = 2.0 ** np.arange(0, 50, 1 / 16)  # the largest count
 _MOST_COMPOUND_DRAWS = 8000  # beyond it, larger counts add few draws and save many calls
@@ -46,7 +46,8 @@ class ProductCost:
     kurtoses = None
 
     def compound_draws(self, counts: Floats, loosening: float) -> float:
-        goal, c = self.goal, product_c(self.spreads, counts)
+        goal = self.goal
+        c = product_c(self.spreads, counts)
         method = goal.method if goal.method in sizes.SIZES else "psi"
         # A threshold may end the run at a far looser eps. The counts for that cost a long run under a tenth more.
         asked = goal.eps if goal.threshold is None else max(goal.eps, _EPS_OF_A_THRESHOLD)
@@ -71,7 +72,9 @@ class SumCost:
 
     def compound_draws(self, counts: Floats, loosening: float) -> float:
         """Guess them from the normal approximation, and from the least that the assumptions need."""
-        goal, tolerance, is_proven = self.goal, self.tolerance * loosening, METHODS[self.goal.method].is_proven
+        goal = self.goal
+        tolerance = self.tolerance * loosening
+        is_proven = METHODS[self.goal.method].is_proven
         ratio = NormalDist().inv_cdf(max(goal.delta / 2, 1e-300)) * sum_sd(self.sds, counts) / tolerance
         plain = ratio * ratio * (1.25 if is_proven else 1.0)
         guesses = [plain + _LEAST_COMPOUND_DRAWS] if not is_proven or goal.sd is not None else []
@@ -79,7 +82,7 @@ class SumCost:
             ladder = ladder_of(replace(goal, kurtosis=sum_kurtosis(self.kurtoses, counts)))
             guesses += [plain + extra_draws(plain, ladder.first)] if ladder else []
         if self.width is not None:
-            guesses.append(math.hypot(plain, level(1.0, goal) * (self.width / 2 / tolerance + 1)))
+            guesses.append(math.hypot(plain, log_wealth_needed(1.0, goal) * (self.width / 2 / tolerance + 1)))
         return min(guesses)
 
 
@@ -88,7 +91,9 @@ def cheapest_counts(model: ProductCost | SumCost, costs: Floats, budget: int | N
     weights = model.spreads / np.sqrt(costs)
     weights = weights / weights.max() if weights.any() else np.ones(len(weights))
     # A quiet term with few draws passes its heavy tails on to the sum, so plans that give it more are tried too.
-    shapes, costs, loosening = [weights], costs / costs.max(), 1.0
+    shapes = [weights]
+    costs = costs / costs.max()
+    loosening = 1.0
     if model.kurtoses is not None and (excess := model.kurtoses - 3).max() > 0:
         shapes += [np.maximum(weights, share * excess / excess.max()) for share in (1 / 64, 1 / 16, 1 / 4, 1)]
     while True:
@@ -105,7 +110,8 @@ def _cheapest(model: ProductCost | SumCost, weights: Floats, costs: Floats, loos
     def counts_at(scale: float) -> Floats:
         return np.maximum(np.rint(scale * weights), 1.0)
 
-    plans, least = [], math.inf
+    plans = []
+    least = math.inf
     for scale in np.unique(np.rint(_SCALES)).tolist():
         counts = counts_at(scale)
         draws = model.compound_draws(counts, loosening)

@@ -60,7 +60,8 @@ def running_point(n: int, successes: int, delta: float) -> Point:
     def margin(p: float) -> float:
         return level - successes * math.log(p) - failures * math.log1p(-p)
 
-    tiny, nearly_one = 1e-300, 1 - 2**-53
+    tiny = 1e-300
+    nearly_one = 1 - 2**-53
     low = narrow(margin, tiny, min(mean, nearly_one), 1e-12)[0] if margin(tiny) >= 0 else 0.0
     high = narrow(lambda p: -margin(p), max(mean, tiny), nearly_one, 1e-12)[1] if margin(nearly_one) > 0 else 1.0
     return Point(n, mean, low, high)
@@ -79,7 +80,8 @@ def exact_point(n: int, successes: int, delta: float) -> Point:
 
 def verdict_on_all(goal: Goal, _: SideStreams, draws: Draws) -> Findings:
     """Return the verdict on draws that exist already, and a function that gives the points before it."""
-    n, totals = len(draws), np.cumsum(draws.values != 0)
+    n = len(draws)
+    totals = np.cumsum(draws.values != 0)
     marks = [(int(k), int(totals[k - 1])) for k in np.unique(np.geomspace(1, n, 64).astype(int)) if k < n]
     return verdict_on_counts(n, int(totals[-1]), goal.delta), functools.partial(_exact_points, marks, goal.delta)
 
@@ -113,7 +115,9 @@ class BernoulliRule(Rule):
         self, goal: Goal, streams: SideStreams, state: BernoulliState | None = None, before: tuple[int, int] = (0, 0)
     ) -> None:
         """`before` counts the draws of the run that came before this rule's, and their successes."""
-        self.goal, self.streams, self._before = goal, streams, before
+        self.goal = goal
+        self.streams = streams
+        self._before = before
         self.state = state = BernoulliState() if state is None else state
         self.interval_delta = goal.delta * (_INTERVAL_SHARE if goal.budgeted else 1)
         scheme_delta = goal.delta * (1 - _INTERVAL_SHARE * goal.budgeted)

@@ -29,7 +29,8 @@ class BernoulliChoice(Rule):
 
     def __init__(self, goal: Goal, streams: SideStreams, state: ChoiceState | BernoulliState | None = None) -> None:
         successes_needed(goal.eps, goal.delta)  # refuses a goal that is out of reach
-        self.goal, self.streams = goal, streams
+        self.goal = goal
+        self.streams = streams
         # Formats 1 and 2 began the gamma scheme with the first draw.
         self.state = ChoiceState(main=state) if isinstance(state, BernoulliState) else state or ChoiceState()
         self.main = self._started()
@@ -88,7 +89,9 @@ class BernoulliChoice(Rule):
         return replace(point, n=self.state.n + point.n)
 
     def _started(self) -> BernoulliRule | SequentialRule | None:
-        goal, used, state = self.goal, self.state.n, self.state.main
+        goal = self.goal
+        used = self.state.n
+        state = self.state.main
         max_draws = goal.max_draws and max(goal.max_draws - used, 0)
         goal = replace(goal, max_draws=max_draws, zero_limit=goal.zero_limit - used)
         if isinstance(state, SequentialState):

@@ -7,14 +7,14 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .._estimator.aimed_bets import Evidence, Pairs
+from .._estimator.aimed_bets import GridEvidence, Pairs
 from .._estimator.betting import Numbers
 from .._estimator.draws import Floats
 from .._estimator.plain_bets import Bettor, mixture
 from .base import Goal, Point
 from .forecasts import Forecaster
 from .rounds import Round, Rounds, unit_of
-from .shares import ladder_of, level, shares_of
+from .shares import ladder_of, log_wealth_needed, shares_of
 
 Bettors = tuple[Bettor, Bettor]  # for "above", and for "below"
 _EARLIEST_END = 0.8  # of the floor for the draws' own variance; the pairs are not worked out before it
@@ -23,7 +23,8 @@ _ROUNDS_TO_A_LOOK = 5  # between the costly checks that only an overdue run need
 
 class Book:
     def __init__(self, goal: Goal, closed: Sequence[Round], *, is_legacy: bool = False) -> None:
-        self.goal, self.shares = goal, shares_of(goal)
+        self.goal = goal
+        self.shares = shares_of(goal)
         unit = unit_of(goal, [each.draws for each in closed])
         self.rounds = Rounds(goal, unit, ladder_of(goal, is_legacy=is_legacy), is_legacy=is_legacy)
         self.forecaster = Forecaster(self.rounds, self.shares)
@@ -68,9 +69,10 @@ class Book:
             return False
         return math.sqrt(_EARLIEST_END) * self.forecaster.z * rounds.standard_error() <= tolerance
 
-    def proven(self) -> tuple[tuple[float, float], Evidence | None]:
+    def proven(self) -> tuple[tuple[float, float], GridEvidence | None]:
         """Return the interval of the plain and the aimed bets, and the pairs' evidence if they were worked out."""
-        rounds, tolerance = self.rounds, self.rounds.tolerance
+        rounds = self.rounds
+        tolerance = self.rounds.tolerance
         low, high = self._interval(self.plain_bettors())
         if not math.isfinite(high - low):
             return (low, high), None
@@ -87,11 +89,12 @@ class Book:
         rounds = self.rounds
         if self._pairs is None or not self._pairs.holds(grid):
             # Spare pairs save starting again when the mean moves. Nothing reads them until then.
-            mean, spare = rounds.whole.mean, rounds.tolerance.at(rounds.whole.mean) / 4
+            mean = rounds.whole.mean
+            spare = rounds.tolerance.at(rounds.whole.mean) / 4
             wider = rounds.tolerance.grid(
                 min(grid[0], mean - 3 * spare) - spare, max(grid[-1], mean + 3 * spare) + spare
             )
-            start = -level(self.shares.aimed, self.goal)
+            start = -log_wealth_needed(self.shares.aimed, self.goal)
             self._pairs = Pairs(grid if wider is None else wider, rounds.tolerance, rounds.limits, start)
         for i in range(self._pairs.rounds, len(rounds.tables)):
             self._pairs.play(rounds.pasts[i], rounds.planned[i], rounds.tables[i])
@@ -113,7 +116,7 @@ class Book:
         return grid is None or self.pairs_on(grid).are_settled(grid)
 
     def final_estimate(
-        self, proven: tuple[float, float], evidence: Evidence | None, uniform: Callable[[], float]
+        self, proven: tuple[float, float], evidence: GridEvidence | None, uniform: Callable[[], float]
     ) -> float | None:
         """Return the estimate if the run may stop here. Only then is `uniform` called, for U in (0, 1]."""
         if not self._keeps_close(*proven):
@@ -148,8 +151,11 @@ class Book:
     def _bettors(
         self, share: float, stake_for: Callable[[Floats], Floats], scales: Floats | None = None, weights: Numbers = 1.0
     ) -> Bettors:
-        return self.rounds.plain_bettors(self.rounds.pasts[:-1], level(share, self.goal), stake_for, scales, weights)
+        return self.rounds.plain_bettors(
+            self.rounds.pasts[:-1], log_wealth_needed(share, self.goal), stake_for, scales, weights
+        )
 
     def _interval(self, bettors: Bettors) -> tuple[float, float]:
-        mean, guess = self.rounds.whole.mean, self.rounds.usual_distance()
+        mean = self.rounds.whole.mean
+        guess = self.rounds.usual_distance()
         return bettors[0].end(mean, guess), bettors[1].end(mean, guess)

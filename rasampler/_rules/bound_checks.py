@@ -72,7 +72,8 @@ def equal_draws_note(rounds: Rounds) -> str:
 
 
 def _is_well_above(table: Floats, bound: float) -> bool:
-    whole, rest = sample_kurtosis(table), sample_kurtosis(without_furthest(table))
+    whole = sample_kurtosis(table)
+    rest = sample_kurtosis(without_furthest(table))
     return whole > _NOTED_FOR_ONE_DRAW * bound or min(whole, rest) > _NOTED * bound
 
 

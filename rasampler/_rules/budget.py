@@ -37,7 +37,8 @@ class BudgetRule(SequentialRule):
         super().tell(piece)
 
     def verdict(self) -> Verdict:
-        verdict, size = super().verdict(), self.goal.max_draws
+        verdict = super().verdict()
+        size = self.goal.max_draws
         if not self.goal.is_size_fixed or self.n < (size or 0):
             return verdict
         if self.n != size:
@@ -45,7 +46,8 @@ class BudgetRule(SequentialRule):
                 f"The checkpoint holds more than <n_draws={size}>, so this is the wider interval of an early stop."
             )
             return replace(verdict, notes=(*verdict.notes, note))
-        bets, live = known_size.FinalBets(self._whole_book().rounds), verdict.point
+        bets = known_size.FinalBets(self._whole_book().rounds)
+        live = verdict.point
         point = bets.point(self._uniform)
         point = replace(point, low=max(point.low, live.low), high=min(point.high, live.high))
         notes = (*(note for note in verdict.notes if getattr(note, "code", None) != "too few"), *bets.notes(point))

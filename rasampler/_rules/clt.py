@@ -21,7 +21,8 @@ _DRAWS_PER_SQUARED_SKEW = 25  # Cochran's rule
 _LEAST_DIFFERING = 10  # from the commonest value
 # Draws are folded into their moments at fixed indices, so the bits do not depend on how they arrived.
 # The steps are short, to keep many runs side by side small, until whole blocks are worth summarising.
-_STEP, _SUMMARIES_FROM = 4096, 2**23
+_STEP = 4096
+_SUMMARIES_FROM = 2**23
 _FIRST_KEPT = 2048
 
 UNPROVEN = Note(
@@ -49,7 +50,8 @@ class CltRule(Rule):
     def __init__(self, goal: Goal, state: CltState | None = None) -> None:
         self.goal = goal
         self.state = state = CltState() if state is None else state
-        self._needed, self._needed_at = 0.0, -1  # kept, since `complete` is asked far more often than it changes
+        self._needed = 0.0
+        self._needed_at = -1  # kept, since `complete` is asked far more often than it changes
         claim = [goal.eps, goal.atol, goal.delta]
         if state.n >= LEAST_DRAWS and (claim != state.claim or state.n == state.next_look):
             self._look()
@@ -108,7 +110,8 @@ class CltRule(Rule):
         if not self.complete:
             verdict = self.verdict_on(summary, ties)
             return replace(verdict, eps=max(verdict.eps, self.goal.eps))
-        goal, mean = self.goal, summary.body.mean
+        goal = self.goal
+        mean = summary.body.mean
         atol = shifted(goal.atol, -summary.exponent)
         ends = [mean - atol, mean + atol, mean / (1 + goal.eps), mean / (1 - goal.eps)]
         point = Point(self.n, mean, min(ends), max(ends), summary.exponent).cut_to(goal)
@@ -117,7 +120,8 @@ class CltRule(Rule):
 
     def verdict_on(self, summary: Summary, ties: list[list[float]] | None) -> Verdict:
         """Give Student's interval for these draws, whatever the tolerance."""
-        point, notes = self._student(summary), self._notes(summary, ties)
+        point = self._student(summary)
+        notes = self._notes(summary, ties)
         if len(summary) < (least := _least_draws(summary, ties)) and summary.body.low < summary.body.high:
             notes += (
                 f"{len(summary):,} draws are too few for the normal approximation, given how lopsided they are: "
@@ -145,7 +149,8 @@ class CltRule(Rule):
             # A view would keep the whole of a large piece alive.
             state.pending.append(part if len(part) == room else part.copy())
             if len(part) == room:
-                (state.folded, state.ties), state.pending = self._seen(), []
+                (state.folded, state.ties) = self._seen()
+                state.pending = []
             elif len(state.pending) > 64:
                 state.pending = [joined(state.pending)]
 
@@ -165,7 +170,8 @@ class CltRule(Rule):
     def _look(self) -> None:
         state, n = self.state, self.n
         summary, ties = self._seen()
-        self._needed, self._needed_at = self._draws_needed(summary, ties), n
+        self._needed = self._draws_needed(summary, ties)
+        self._needed_at = n
         if not state.looks or len(state.looks[-1]) * 1.15 <= n:
             state.looks.append(summary)
         if self._needed <= n:
@@ -192,14 +198,16 @@ class CltRule(Rule):
 
     def _student(self, summary: Summary) -> Point:
         body = summary.body
-        mean, half = body.mean if body.count else math.nan, _half_width(summary, self.goal.delta)
+        mean = body.mean if body.count else math.nan
+        half = _half_width(summary, self.goal.delta)
         low, high = (mean - half, mean + half) if half < math.inf else (-math.inf, math.inf)
         return Point(body.count, mean, low, high, summary.exponent).cut_to(self.goal)
 
 
 def verdict_on_all(goal: Goal, _: SideStreams, draws: Draws) -> Findings:
     """Return Student's interval for draws that exist already, and for growing numbers of them."""
-    rule, history = CltRule(goal, CltState(next_look=MOST_DRAWS)), []
+    rule = CltRule(goal, CltState(next_look=MOST_DRAWS))
+    history = []
     while rule.n < len(draws):
         history.append(rule.point())
         rule.tell(draws[rule.n : rule.n + 8 + rule.n // 8])

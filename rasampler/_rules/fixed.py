@@ -22,7 +22,8 @@ class FixedRule(Rule):
 
     def __init__(self, goal: Goal, state: Tally | None = None) -> None:
         assert goal.c is not None
-        self.goal, self.c = goal, goal.c
+        self.goal = goal
+        self.c = goal.c
         self.state = Tally() if state is None else state
         self.size = sizes.draws_needed(goal.method, goal.eps, goal.delta, goal.c) if goal.eps else MOST_DRAWS
         self.eps = goal.eps
@@ -81,8 +82,10 @@ class FixedRule(Rule):
 
     def verdict_on(self, summary: Summary, prefix: Draws) -> Verdict:
         """`prefix` is some of the draws, in an order that does not depend on their values."""
-        whole, goal = summary.whole(), self.goal
-        finished, doubts = len(summary) >= self.size, messages.c_doubts(summary, whole, goal)
+        whole = summary.whole()
+        goal = self.goal
+        finished = len(summary) >= self.size
+        doubts = messages.c_doubts(summary, whole, goal)
         if doubts:
             messages.refuse_negative_mean(summary, self.c)
         point, flaw = self._point(summary, prefix)
@@ -107,7 +110,8 @@ class FixedRule(Rule):
         return Verdict(point, eps, goal.delta, observed_c(whole), notes=notes, doubts=doubts)
 
     def _too_few(self) -> str:
-        goal, size = self.goal, sizes.SIZES[self.goal.method]
+        goal = self.goal
+        size = sizes.SIZES[self.goal.method]
         eps = min(sizes.cheapest_eps(self.c), 0.999 * size.largest_eps(self.c))
         enough = f"{'at least' if size.has_least_draws else 'about'} {math.ceil(size.draws(eps, goal.delta, self.c)):,}"
         return Note(
@@ -128,7 +132,8 @@ class FixedRule(Rule):
             messages.refuse_negative_mean(tally.summary(), self.c)
 
     def _point(self, summary: Summary, prefix: Draws) -> tuple[Point, psi.Flaw | None]:
-        n, goal = len(summary), self.goal
+        n = len(summary)
+        goal = self.goal
         if n == 0:
             return Point(0), None
         if (tuned := sizes.SIZES[goal.method].tuning) is None:

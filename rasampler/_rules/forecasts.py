@@ -9,7 +9,7 @@ from .._estimator.betting import ABOVE, BELOW, KAPPA, MOST_AT_RISK, Past
 from .._estimator.kurtosis import extra_draws, guessed_sd
 from .base import Goal
 from .rounds import Rounds
-from .shares import Shares, level
+from .shares import Shares, log_wealth_needed
 
 _GROWTH, _GROWTH_WITH_THRESHOLD = 0.3, 0.1  # the longest round, as a share of the draws before it
 _LATE_ROUND = 0.02  # as a share of the whole run
@@ -30,12 +30,13 @@ def aimed_price(level: float) -> float:
 
 class Forecaster:
     def __init__(self, rounds: Rounds, shares: Shares) -> None:
-        self.rounds, goal = rounds, rounds.goal
-        self.z = -float(normal_quantile(-level(1.0, goal)))
-        self._level = level(shares.aimed or 1.0, goal)
+        self.rounds = rounds
+        goal = rounds.goal
+        self.z = -float(normal_quantile(-log_wealth_needed(1.0, goal)))
+        self._level = log_wealth_needed(shares.aimed or 1.0, goal)
         self._price = aimed_price(self._level)
-        self._mixture_price = 2 * (level(shares.early, goal) + 2)
-        self._plain_aim = min(math.sqrt(2 * level(shares.plain or 1.0, goal) / self._price), 2.0)
+        self._mixture_price = 2 * (log_wealth_needed(shares.early, goal) + 2)
+        self._plain_aim = min(math.sqrt(2 * log_wealth_needed(shares.plain or 1.0, goal) / self._price), 2.0)
         self.first_bound = rounds.ladder.first if rounds.ladder else 0
 
     def draws_needed(self) -> float:
@@ -72,7 +73,8 @@ class Forecaster:
 
     def with_guesses(self, past: Past, expected: float) -> Past:
         """Add what quartic stakes need, unless another bound will end the run before kurtosis bounds σ."""
-        ladder, kurtosis = self.rounds.ladder, self.rounds.limits.kurtosis
+        ladder = self.rounds.ladder
+        kurtosis = self.rounds.limits.kurtosis
         if ladder is None or kurtosis is None or max(expected, past.n) < ladder.first:
             return past
         end = max(expected, 1.1 * past.n) if expected < 2.0**63 else 2 * max(past.n, ladder.first)
@@ -91,14 +93,16 @@ class Forecaster:
 
     def draws_to_decide(self) -> float:
         """Guess the draws that it takes to exclude the threshold."""
-        rounds, threshold = self.rounds, self.rounds.goal.threshold
+        rounds = self.rounds
+        threshold = self.rounds.goal.threshold
         if threshold is None or rounds.whole.count < 16:
             return math.inf
         gap = max(abs(rounds.whole.mean - threshold.in_units(rounds.exponent)), rounds.standard_error())
         return self._mixture_price / self._price * self._draws_for(gap)
 
     def is_stuck_near_zero(self) -> bool:
-        rounds, goal = self.rounds, self.rounds.goal
+        rounds = self.rounds
+        goal = self.rounds.goal
         whole, limits = rounds.whole, rounds.limits
         if goal.atol or goal.threshold is not None or not limits.lower < 0 < limits.upper or whole.count < _TRIED:
             return False

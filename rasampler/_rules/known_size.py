@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._estimator import kurtosis
-from .._estimator.aimed_bets import Evidence, KnownSize, evidence_of
+from .._estimator.aimed_bets import GridEvidence, KnownSize, evidence_of
 from .._estimator.betting import Past
 from .._estimator.bins import bins_of
 from .._estimator.draws import Draws, Floats
@@ -22,9 +22,11 @@ from . import messages
 from .base import Findings, Goal, Point, SideStreams, Verdict
 from .bound_checks import bound_findings, equal_draws_note
 from .rounds import Round, Rounds, unit_of
-from .shares import known_size_shares, level, log_chance
+from .shares import known_size_shares, log_chance, log_wealth_needed
 
-_GROWTH, _SHARE_OF_REST, _FINEST = 0.25, 1 / 6, 1 / 500  # a round, in the draws before it, those after, and all
+_GROWTH = 0.25
+_SHARE_OF_REST = 1 / 6
+_FINEST = 1 / 500  # a round, in the draws before it, those after, and all
 _LONGEST_ROUND = 2**20
 _STEPS = 32  # of the grid, to a standard error at the least
 _MOST_CANDIDATES = 8192
@@ -42,13 +44,15 @@ def uniform_from(streams: SideStreams) -> float:
 
 def verdict_on_all(goal: Goal, streams: SideStreams, draws: Draws) -> Findings:
     """Return the verdict on draws in random order, and a function that gives the points before it."""
-    closed, n = [], 0
+    closed = []
+    n = 0
     while n < len(draws):
         length = min(round_length(n, len(draws)), _LONGEST_ROUND)
         closed.append(Round(length, bins_of(draws[n : n + length])))
         n += length
     bets = _bets_on(goal, closed)
-    whole, point = bets.rounds.whole, bets.point(functools.partial(uniform_from, streams))
+    whole = bets.rounds.whole
+    point = bets.point(functools.partial(uniform_from, streams))
     notes, doubts = bound_findings(bets.rounds)
     if goal.c is not None and observed_c(whole) > goal.c:
         summary = exact_summary(draws).trimmed()
@@ -75,9 +79,14 @@ class FinalBets:
     """The bets on rounds that hold exactly the number of draws that was fixed."""
 
     def __init__(self, rounds: Rounds) -> None:
-        goal, last = rounds.goal, rounds.pasts[-1]
-        self.rounds, self.size, self.shares = rounds, last.n, known_size_shares(goal)
-        self.pasts, self.sd_bound, self.limits = rounds.pasts[:-1], float(last.sd_bound), rounds.limits
+        goal = rounds.goal
+        last = rounds.pasts[-1]
+        self.rounds = rounds
+        self.size = last.n
+        self.shares = known_size_shares(goal)
+        self.pasts = rounds.pasts[:-1]
+        self.sd_bound = float(last.sd_bound)
+        self.limits = rounds.limits
         if (bound := goal.kurtosis) is not None:
             # The bound on σ comes from all the draws. Only divisors may know it, so stakes guess it.
             inflation = kurtosis.inflation_from(self.size, bound, log_chance(self.shares.kurtosis, goal))
@@ -116,23 +125,27 @@ class FinalBets:
         return Point(past.n, past.mean, low, high, self.rounds.exponent)
 
     def plain_bettors(self, count: int) -> tuple[Bettor, Bettor]:
-        needed, rounds = level(self.shares.plain, self.rounds.goal), copy.copy(self.rounds)
-        rate, rounds.limits = math.sqrt(2 * needed / self.size), self.limits
+        needed = log_wealth_needed(self.shares.plain, self.rounds.goal)
+        rounds = copy.copy(self.rounds)
+        rate = math.sqrt(2 * needed / self.size)
+        rounds.limits = self.limits
         return rounds.plain_bettors(self.pasts[:count], needed, lambda v: rate / np.sqrt(v), sd_bound=self.sd_bound)
 
-    def evidence(self, low: float, high: float) -> Evidence | None:
+    def evidence(self, low: float, high: float) -> GridEvidence | None:
         """Work out the aimed bettors between the plain bettors' ends and the mean, if they are few enough."""
-        (first, step), mean = self.grid(), self.rounds.whole.mean
+        (first, step) = self.grid()
+        mean = self.rounds.whole.mean
         # Where the plain bets leave a side open, so do the aimed ones.
         reach = max((abs(end - mean) for end in (low, high) if abs(end - mean) < _MOST_CANDIDATES * step), default=0.0)
         if not (reach and 4 * math.ulp(abs(mean) + reach) < step < math.inf):
             return None
-        places, centre = np.arange(math.ceil(reach / step) + 2), round(mean / step)
+        places = np.arange(math.ceil(reach / step) + 2)
+        centre = round(mean / step)
         m = np.array([centre - places[::-1], centre + places]) * step
         return evidence_of(m, self.aimed_bettors(m, first).p(), low, high)
 
     def aimed_bettors(self, m: Floats, first: int) -> KnownSize:
-        bettors = KnownSize(m, self.limits, -level(self.shares.aimed, self.rounds.goal), self.size)
+        bettors = KnownSize(m, self.limits, -log_wealth_needed(self.shares.aimed, self.rounds.goal), self.size)
         for past, table in zip(self.pasts[first:], self.rounds.tables[first:], strict=True):
             bettors.play(past, 0, table)
         bettors.sd_bound = self.sd_bound
@@ -140,7 +153,9 @@ class FinalBets:
 
     def grid(self) -> tuple[int, float]:
         """Return the first round of the aimed bets, and their grid's step. Only earlier rounds may set that."""
-        goal, limits, root = self.rounds.goal, self.limits, _STEPS * math.sqrt(self.size)
+        goal = self.rounds.goal
+        limits = self.limits
+        root = _STEPS * math.sqrt(self.size)
         known = min((limits.upper - limits.lower) / (8 * self.size), self.pasts[0].sd_bound / root)
         is_enough = goal.c is None and goal.kurtosis is None and (goal.upper is None or self.size <= _SMALL_RUN)
         for first, past in enumerate(self.pasts):

@@ -100,7 +100,7 @@ METHODS = {
         lambda goal, *rest: (_sequential if _beyond_eps(goal) else BernoulliChoice)(goal, *rest),
         bernoulli.BernoulliState,
         bernoulli.verdict_on_all,
-        family=lambda goal: "the method bernoulli" + " with atol or threshold" * _beyond_eps(goal),
+        family=lambda goal: "the method bernoulli" + (" with atol or threshold" if _beyond_eps(goal) else ""),
         is_binary=True,
     ),
     "quantile": Method(

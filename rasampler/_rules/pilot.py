@@ -36,7 +36,8 @@ class PilotRule(Rule):
     state: PilotState
 
     def __init__(self, goal: Goal, streams: SideStreams, state: PilotState | None = None) -> None:
-        self.goal, self.streams = goal, streams
+        self.goal = goal
+        self.streams = streams
         self.state = PilotState() if state is None else state
         self.main: FixedRule | SequentialRule | None = None
         if goal.method in sizes.SIZES:
@@ -123,9 +124,11 @@ class PilotRule(Rule):
     def verdict(self) -> Verdict:
         state = self.state
         if self.main and self._main_tally().count:
-            verdict, source = self.main.verdict(), f"the draws, after a pilot of {state.size:,} more"
+            verdict = self.main.verdict()
+            source = f"the draws, after a pilot of {state.size:,} more"
             if not (self.complete or verdict.decided) and self.n < _POOLED_BELOW * state.size:
-                verdict, source = self._with_pilot(verdict), "these same draws"
+                verdict = self._with_pilot(verdict)
+                source = "these same draws"
             note: str = Note(
                 f"Not guaranteed: <c={self.main.goal.c:.3g}> was estimated from {source}, and draws can miss "
                 f"a rare large value. For a proof, give a c that you know to be true, kurtosis, sd or a range."
@@ -154,7 +157,8 @@ class PilotRule(Rule):
         return main if isinstance(main, Tally) else main.tally
 
     def _start_main(self) -> None:
-        goal, state = replace(self.goal, c=max(self.state.c, self._least_c())), self.state.main
+        goal = replace(self.goal, c=max(self.state.c, self._least_c()))
+        state = self.state.main
         self.main = FixedRule(goal, state) if isinstance(state, Tally) else SequentialRule(goal, self.streams, state)
 
     def _revise_c(self) -> None:

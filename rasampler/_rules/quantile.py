@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .._estimator.aimed_bets import Evidence
+from .._estimator.aimed_bets import GridEvidence
 from .._estimator.draws import NEVER, Draws, Floats, joined
 from .._estimator.ranks import HUGE, TINY, RankRound, Ranks, exact_ranks, in_order
 from .._estimator.tally import Piece
@@ -18,7 +18,7 @@ from .forecasts import round_length
 from .known_size import uniform_from
 from .quantile_book import FURTHEST, QuantileBook
 from .sequential import claim_of
-from .shares import level
+from .shares import log_wealth_needed
 
 _FIRST_KEPT = 2048
 # How near the level must be known to lie to a gap, as a share of min(p, 1 − p), to warn and to end the run.
@@ -48,13 +48,18 @@ class QuantileRule(Rule):
     state: QuantileState
 
     def __init__(self, goal: Goal, streams: SideStreams, state: QuantileState | None = None) -> None:
-        self.goal, self.streams, self.book = goal, streams, QuantileBook(goal)
+        self.goal = goal
+        self.streams = streams
+        self.book = QuantileBook(goal)
         if goal.has_tolerance and goal.threshold is None and not goal.budgeted:
             _refuse_out_of_reach(goal, self.book.p)
         self.state = state = QuantileState() if state is None else state
         self._n = sum(each.count for each in state.rounds)
         if (claim := claim_of(goal)) != state.claim:
-            state.claim, state.ending, state.final, state.marks = claim, "", [], []
+            state.claim = claim
+            state.ending = ""
+            state.final = []
+            state.marks = []
             if self._n:  # no U is read, since the clock may have chosen this moment
                 ranks = Ranks(state.rounds)
                 self._end_by(ranks, *self._interval(ranks))
@@ -72,7 +77,8 @@ class QuantileRule(Rule):
         return self.goal.has_tolerance or self.goal.threshold is not None or self.goal.max_draws is None
 
     def wanted(self) -> int:
-        current, limit = self.state.rounds[-1], self.goal.max_draws or MOST_DRAWS
+        current = self.state.rounds[-1]
+        limit = self.goal.max_draws or MOST_DRAWS
         if self.state.ending:
             return self.n
         return min(self.n - current.count + current.planned, limit) if self.open_ended else limit
@@ -91,7 +97,8 @@ class QuantileRule(Rule):
 
     def tell(self, piece: Piece) -> None:
         assert isinstance(piece, Draws)
-        state, values = self.state, in_order(piece)
+        state = self.state
+        values = in_order(piece)
         if len(state.first) < _FIRST_KEPT:
             state.first = joined([state.first, Draws(values[: _FIRST_KEPT - len(state.first)].copy())])
         while len(values):
@@ -112,7 +119,9 @@ class QuantileRule(Rule):
         return [_point(int(n), *numbers) for n, *numbers in self.state.marks if n < self.n]
 
     def verdict(self) -> Verdict:
-        goal, state, notes = self.goal, self.state, list[str]()
+        goal = self.goal
+        state = self.state
+        notes = list[str]()
         if not self.n:
             return Verdict(self.point(), math.inf, goal.delta, math.nan)
         point = self._live_point(ranks := Ranks(state.rounds))
@@ -123,7 +132,8 @@ class QuantileRule(Rule):
         elif goal.is_size_fixed and self.n == goal.max_draws and not state.ending:
             exact = exact_point(ranks, self.book.p, goal.delta * (1 - self.book.shares.early))
             point = replace(point, low=max(point.low, exact.low), high=min(point.high, exact.high))
-            eps, notes = point.relative_error(), list(_too_few(self.n, goal, 1 - self.book.shares.early))
+            eps = point.relative_error()
+            notes = list(_too_few(self.n, goal, 1 - self.book.shares.early))
         elif warning := self.warning():
             notes.append(warning)
         elif not state.ending and math.isinf(point.high - point.low):
@@ -162,7 +172,9 @@ class QuantileRule(Rule):
         return min(low, centre), max(high, centre)
 
     def _close_round(self) -> None:
-        state, book, ranks = self.state, self.book, Ranks(self.state.rounds)
+        state = self.state
+        book = self.book
+        ranks = Ranks(self.state.rounds)
         low, high = self._interval(ranks)
         following = RankRound(centre=book.centre(ranks), density=book.density(ranks))
         expected = book.draws_needed(following)
@@ -172,7 +184,7 @@ class QuantileRule(Rule):
         if state.ending != "drifted" and not state.final and self.n >= expected / 2:
             self._end_by_pairs(ranks, low, high)
         # The quantile is beyond these ranks with a chance far below delta, and pairs reach three tolerances further.
-        ends = book.around(ranks, math.sqrt(2 * level(1.0, self.goal)) + 5)
+        ends = book.around(ranks, math.sqrt(2 * log_wealth_needed(1.0, self.goal)) + 5)
         first, last = (
             end + side * 3 * book.tolerance.at(end) if abs(end) < NEVER else end
             for side, end in zip((-1, 1), ends, strict=True)
@@ -184,12 +196,14 @@ class QuantileRule(Rule):
 
     def _end_by(self, ranks: Ranks, low: float, high: float) -> None:
         """End the run if the live interval is enough."""
-        state, centre = self.state, self.book.centre(ranks)
+        state = self.state
+        centre = self.book.centre(ranks)
         estimate = self._estimate(ranks, low, high) if self.goal.has_tolerance else None
         if math.isinf(centre):
             state.ending = "drifted"
         elif estimate is not None:
-            state.ending, state.final = "served", [estimate, low, high]
+            state.ending = "served"
+            state.final = [estimate, low, high]
         elif self._excludes(low, high) and not (self.goal.is_size_fixed and self.n == self.goal.max_draws):
             state.ending = "decided"
         elif self.goal.has_tolerance and self._gap(_ENDING_WITHIN):
@@ -205,7 +219,8 @@ class QuantileRule(Rule):
         u = uniform_from(self.streams)
         estimate = self._estimate(ranks, *evidence.interval(u, 1 - u))
         assert estimate is not None  # a point of the grid serves
-        state.ending, state.final = "served", [estimate, low, high]
+        state.ending = "served"
+        state.final = [estimate, low, high]
 
     def _is_isolated(self, ranks: Ranks) -> bool:
         """Tell whether the sample quantile is a tied value that no estimate could serve along with a neighbour.
@@ -220,7 +235,7 @@ class QuantileRule(Rule):
     def _can_serve_both(self, a: float, b: float) -> bool:
         return max(-a, b) < HUGE and self.book.tolerance.nearest(a, a, b) is not None
 
-    def _some_draw_serves(self, ranks: Ranks, evidence: Evidence) -> bool:
+    def _some_draw_serves(self, ranks: Ranks, evidence: GridEvidence) -> bool:
         """Tell whether that is so for every U, since the time of the stop must not depend on U."""
         return all(len(self._serving_draws(ranks, *interval)) for interval in evidence.possible_intervals())
 
@@ -248,7 +263,7 @@ class QuantileRule(Rule):
         if not self.state.marks:
             return None
         *_, low, high = self.state.marks[-1]
-        error = math.sqrt(2 * (level(1.0, self.goal) + 3) * book.variance / self.n)
+        error = math.sqrt(2 * (log_wealth_needed(1.0, self.goal) + 3) * book.variance / self.n)
         if (room := within * min(book.p, 1 - book.p) - error) < 0:
             return None
         ranks = Ranks(self.state.rounds)
@@ -287,7 +302,8 @@ def verdict_on_all(goal: Goal, _: SideStreams, draws: Draws) -> Findings:
 
 def forecast_from(goal: Goal, draws: Draws) -> float:
     """Guess the draws that a run would take, from some earlier ones."""
-    book, ranks = QuantileBook(goal), Ranks.of_all(draws.values)
+    book = QuantileBook(goal)
+    ranks = Ranks.of_all(draws.values)
     return book.draws_needed(RankRound(centre=book.centre(ranks), density=book.density(ranks)))
 
 

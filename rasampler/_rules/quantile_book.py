@@ -8,14 +8,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._estimator.aimed_bets import Evidence
+from .._estimator.aimed_bets import GridEvidence
 from .._estimator.plain_bets import mixture
 from .._estimator.quantile_bets import LEAST_FOR_WIDTH, QuantilePairs, half_line_ends, log_factors
 from .._estimator.ranks import RankRound, Ranks
 from .._estimator.tolerance import Tolerance
 from .base import MOST_DRAWS, Goal
 from .forecasts import aimed_price
-from .shares import level, shares_of
+from .shares import log_wealth_needed, shares_of
 
 FURTHEST = 1e290  # for a grid, or any other sum with a tolerance
 
@@ -23,8 +23,11 @@ FURTHEST = 1e290  # for a grid, or any other sum with a tolerance
 class QuantileBook:
     def __init__(self, goal: Goal) -> None:
         assert goal.quantile is not None
-        self.goal, self.shares, self.p = goal, shares_of(goal), goal.quantile
-        self.variance, self.tolerance = self.p * (1 - self.p), Tolerance(goal.eps, goal.atol)
+        self.goal = goal
+        self.shares = shares_of(goal)
+        self.p = goal.quantile
+        self.variance = self.p * (1 - self.p)
+        self.tolerance = Tolerance(goal.eps, goal.atol)
         self._pairs: QuantilePairs | None = None
 
     def centre(self, ranks: Ranks) -> float:
@@ -36,8 +39,10 @@ class QuantileBook:
         return ranks.at(ranks.n * self.p - reach), ranks.at(ranks.n * self.p + reach + 1)
 
     def density(self, ranks: Ranks) -> float:
-        reach, middle = LEAST_FOR_WIDTH / 2 * math.sqrt(ranks.n * self.variance), ranks.n * self.p
-        first, last = max(math.floor(middle - reach), 1), min(math.ceil(middle + reach), ranks.n)
+        reach = LEAST_FOR_WIDTH / 2 * math.sqrt(ranks.n * self.variance)
+        middle = ranks.n * self.p
+        first = max(math.floor(middle - reach), 1)
+        last = min(math.ceil(middle + reach), ranks.n)
         if ranks.n * self.variance < 1.5:
             return 0.0
         distance = ranks.at(last) - ranks.at(first)
@@ -47,10 +52,10 @@ class QuantileBook:
         chance = closed.density * self.tolerance.at(closed.centre)
         if not (self.shares.aimed and chance > 1e-100):
             return math.inf
-        return aimed_price(level(self.shares.aimed, self.goal)) * self.variance / min(chance, 1.0) ** 2
+        return aimed_price(log_wealth_needed(self.shares.aimed, self.goal)) * self.variance / min(chance, 1.0) ** 2
 
     def plain_interval(self, rounds: Sequence[RankRound], ranks: Ranks) -> tuple[float, float]:
-        needed = level(self.shares.plain, self.goal)
+        needed = log_wealth_needed(self.shares.plain, self.goal)
         # They aim somewhat past the tolerance, but no further than a run of this length could prove.
         aims = np.array([1.6 * each.density * self.tolerance.at(each.centre) for each in rounds])
         aims = np.minimum(
@@ -61,7 +66,7 @@ class QuantileBook:
     def early_interval(self, ranks: Ranks) -> tuple[float, float]:
         scales, weights = mixture(ranks.n)
         stakes = scales * np.full(len(ranks.counts), 1 / math.sqrt(self.variance))
-        return half_line_ends(ranks, self.p, stakes, np.log(weights), level(self.shares.early, self.goal))
+        return half_line_ends(ranks, self.p, stakes, np.log(weights), log_wealth_needed(self.shares.early, self.goal))
 
     def least_draws(self) -> int:
         """Return the draws from which the mixture bounds the quantile on both sides."""
@@ -72,13 +77,13 @@ class QuantileBook:
             # Beyond all the draws, each bettor has won every bet.
             gains = log_factors(stakes, self.p, 0)[0], log_factors(stakes, self.p, 1)[1]
             wealth = min(np.logaddexp.reduce(n * gain + np.log(weights)) for gain in gains)
-            return bool(wealth >= level(self.shares.early, self.goal))
+            return bool(wealth >= log_wealth_needed(self.shares.early, self.goal))
 
         return bisect.bisect_left(range(MOST_DRAWS), True, key=is_enough)
 
     def evidence(
         self, closed: Sequence[RankRound], window: Sequence[float], low: float, high: float
-    ) -> Evidence | None:
+    ) -> GridEvidence | None:
         """Work out the pairs that the plain bettors' [low, high] leaves open, if the window holds their draws."""
         tolerance = self.tolerance
         last, first = tolerance.serving(low, high)
@@ -99,4 +104,4 @@ class QuantileBook:
         return self._pairs.evidence(grid, low, high)
 
     def new_pairs(self, grid: np.ndarray) -> QuantilePairs:
-        return QuantilePairs(grid, self.tolerance, self.p, -level(self.shares.aimed, self.goal))
+        return QuantilePairs(grid, self.tolerance, self.p, -log_wealth_needed(self.shares.aimed, self.goal))

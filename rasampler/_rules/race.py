@@ -34,7 +34,7 @@ _LEAST_FOR_CLT, _EQUAL_FOR_CLT = 20, 1000
 
 
 @dataclass(frozen=True)
-class Terms:
+class RaceTerms:
     """What is known of each sampler. In its units the largest mean is the best."""
 
     scale: float  # atol, which is negative if the least mean is the best
@@ -48,7 +48,7 @@ class Terms:
     max_draws: int
 
     @classmethod
-    def of(cls, goals: Sequence[Goal], scale: float, delta: float, max_draws: int, *, is_paired: bool) -> Terms:
+    def of(cls, goals: Sequence[Goal], scale: float, delta: float, max_draws: int, *, is_paired: bool) -> RaceTerms:
         ends = np.array(
             [
                 [-math.inf if g.lower is None else float(g.lower), math.inf if g.upper is None else float(g.upper)]
@@ -77,14 +77,18 @@ class Terms:
 class Bettors:
     """One leader's, against every sampler. Each bets on D = leader − rival + 1 as long as it has not won."""
 
-    def __init__(self, terms: Terms, leader: int) -> None:
-        k, share = len(terms.sds), _LADDER_SHARE * (terms.kurtosis is not None)
-        chance, sds = math.log(terms.delta / (k - 1)), terms.sds
-        self.terms, self.level = terms, -chance - math.log1p(-share)
+    def __init__(self, terms: RaceTerms, leader: int) -> None:
+        k = len(terms.sds)
+        share = _LADDER_SHARE * (terms.kurtosis is not None)
+        chance = math.log(terms.delta / (k - 1))
+        sds = terms.sds
+        self.terms = terms
+        self.level = -chance - math.log1p(-share)
         self.ladder = None if terms.kurtosis is None else Ladder(terms.kurtosis, chance + math.log(share))
         self.room = terms.most - terms.least[leader] - 1  # how far below 0 a D can lie
         self.sd_bound = sds + sds[leader] if terms.is_paired else np.hypot(sds, sds[leader])
-        self.rounds, self.has_won = np.zeros(k, int), (self.room < 0) | (np.arange(k) == leader)
+        self.rounds = np.zeros(k, int)
+        self.has_won = (self.room < 0) | (np.arange(k) == leader)
         self.mean, self.squares = np.zeros((2, k))
         self._won, self._fourths = np.zeros((2, 2, k))  # as for aimed bettors, the second row is for early quartic bets
 
@@ -93,7 +97,8 @@ class Bettors:
         """Bet on a round, with a row for each rival. `n` draws came before it, and only those set the stakes."""
         stake, curved, quartic, sd = self._bets(rivals, n)
         table = np.array([np.ones(differences.shape), *[differences] * 3, np.zeros(differences.shape)])
-        length, layer = differences.shape[1], int(self.ladder is not None and n < self.ladder.first)
+        length = differences.shape[1]
+        layer = int(self.ladder is not None and n < self.ladder.first)
         won = log_winnings(table, 0.0, stake[:, None], curved[:, None], sd[:, None])
         self._won[0, rivals] += np.where(quartic | (stake == 0), 0.0, won)
         if quartic.any():
@@ -110,12 +115,14 @@ class Bettors:
 
     @np.errstate(all="ignore")
     def log_wealth(self, rivals: Ints, sd: Floats) -> Floats:
-        fourths, price = self._fourths[:, rivals], KAPPA_4 * (self.terms.kurtosis or 0.0)
+        fourths = self._fourths[:, rivals]
+        price = KAPPA_4 * (self.terms.kurtosis or 0.0)
         late, early = np.fmax(self._won[:, rivals] - np.where(fourths > 0, price * sd**4 * fourths, 0.0), -math.inf)
         return np.asarray(late + with_reserve(early))
 
     def _bets(self, rivals: Ints, n: int) -> tuple[Floats, np.ndarray, np.ndarray, Floats]:
-        gap, squares = np.maximum(self.mean[rivals], 1.0), self.squares[rivals]
+        gap = np.maximum(self.mean[rivals], 1.0)
+        squares = self.squares[rivals]
         # A larger bound is still a bound. Bets sized for a false one would lose for ever.
         sd = np.maximum(self.sd_bound[rivals], 0.9 * np.sqrt(squares / max(n, 1)))
         variance = np.minimum(squares / max(n - 1, 1) * (1 + 4 / max(n, 1)), sd * sd)
@@ -124,7 +131,8 @@ class Bettors:
         linear = np.minimum(gap / (variance + gap * gap), MOST_AT_RISK / self.room[rivals])
         costly = curved_variance(variance, sd)
         curved = gap * gap / (costly + gap * gap) / 2 > 1.1 * linear * (gap - linear * (variance + gap * gap) / 2)
-        stake, quartic = np.where(curved, gap / (costly + gap * gap), linear), np.zeros(len(rivals), bool)
+        stake = np.where(curved, gap / (costly + gap * gap), linear)
+        quartic = np.zeros(len(rivals), bool)
         if self.ladder is not None and n >= 3:
             guess = np.where(squares > 0, guessed_sd(n, 1.0, self.ladder.kurtosis) * np.sqrt(squares), math.inf)
             past = Past(
@@ -132,7 +140,8 @@ class Bettors:
             )
             rival_variance = np.where(curved, curved_variance(guess * guess, sd), guess * guess)
             better = Limits(kurtosis=self.ladder.kurtosis).quartic_stake(past, gap / guess**2, stake, rival_variance)
-            stake, quartic = np.where(better > 0, better, stake), better > 0
+            stake = np.where(better > 0, better, stake)
+            quartic = better > 0
         stake = np.where(np.isfinite(stake) & (n > 0), stake, 0.0)
         return stake, curved & ~quartic & (stake > 0), quartic, sd
 
@@ -140,12 +149,16 @@ class Bettors:
 class Race:
     """`draws(i, start, stop)` returns those of sampler i. Those that are `drawing` need `target()` for `advance`."""
 
-    def __init__(self, terms: Terms, draws: Callable[[int, int, int], Floats]) -> None:
-        self.terms, self._draws, k = terms, draws, len(terms.sds)
+    def __init__(self, terms: RaceTerms, draws: Callable[[int, int, int], Floats]) -> None:
+        self.terms = terms
+        self._draws = draws
+        k = len(terms.sds)
         self.ends = [0, min(_FIRST_ROUND, terms.max_draws)]  # of the rounds
-        self.rounds, self.means = np.zeros(k, int), np.zeros(k)  # of each sampler, as far as it has been judged
+        self.rounds = np.zeros(k, int)
+        self.means = np.zeros(k)  # of each sampler, as far as it has been judged
         self.drawing = self.contending = np.arange(k)  # those that draw a round now, and those that may soon
-        self.leader, self.is_won = 0, False
+        self.leader = 0
+        self.is_won = False
         self.paths: list[list[tuple[int, float]]] = [[] for _ in range(k)]
         self._bettors: dict[int, Bettors] = {}
 
@@ -155,7 +168,8 @@ class Race:
 
     def advance(self) -> None:
         """Judge the round that was drawn. `drawing` is then empty if the race is won, or a budget has run out."""
-        drawn, number = self.drawing, int(self.rounds[self.drawing[0]])
+        drawn = self.drawing
+        number = int(self.rounds[self.drawing[0]])
         start, stop = self.ends[number : number + 2]
         self.means[drawn] += (self._round(drawn, number).mean(axis=1) - self.means[drawn]) * (stop - start) / stop
         self.rounds[drawn] += 1
@@ -173,7 +187,8 @@ class Race:
     def _caught_up(self, leader: int) -> Bettors:
         if leader not in self._bettors:
             self._bettors[leader] = Bettors(self.terms, leader)
-        bettors, shared = self._bettors[leader], np.minimum(self.rounds, self.rounds[leader])
+        bettors = self._bettors[leader]
+        shared = np.minimum(self.rounds, self.rounds[leader])
         while (due := ~bettors.has_won & (bettors.rounds < shared)).any():
             number = int(bettors.rounds[due].min())
             rivals = np.flatnonzero(due & (bettors.rounds == number))
@@ -183,7 +198,8 @@ class Race:
         return bettors
 
     def _round(self, samplers: Ints, number: int) -> Floats:
-        terms, span = self.terms, self.ends[number : number + 2]
+        terms = self.terms
+        span = self.ends[number : number + 2]
         values = np.array([self._draws(sampler, *span) for sampler in samplers.tolist()])
         if (largest := float(np.abs(values).max())) / _WIDEST > abs(terms.scale):
             raise refusal(

@@ -47,7 +47,10 @@ class Rounds:
     """In units of 2**exponent. `pasts[i]` describes the draws before `tables[i]`, and `pasts[-1]` all of them."""
 
     def __init__(self, goal: Goal, exponent: int, ladder: Ladder | None, *, is_legacy: bool = False) -> None:
-        self.goal, self.exponent, self.ladder, self.is_legacy = goal, exponent, ladder, is_legacy
+        self.goal = goal
+        self.exponent = exponent
+        self.ladder = ladder
+        self.is_legacy = is_legacy
         lower = -math.inf if goal.lower is None else goal.lower.in_units(exponent)
         upper = math.inf if goal.upper is None else goal.upper.in_units(exponent)
         self.limits = Limits(lower if goal.c is None else max(lower, 0.0), upper, goal.c)
@@ -62,14 +65,16 @@ class Rounds:
         self.planned: list[int] = []
 
     def add(self, closed: Round) -> None:
-        table, limits = closed.draws.in_units(self.exponent), self.limits
+        table = closed.draws.in_units(self.exponent)
+        limits = self.limits
         body = moments_of(table)
         if body.low < limits.lower or body.high > limits.upper:
             # The edges of a bin of format 1 are not draws, and may lie beyond the bounds.
             table = np.vstack([table[0], np.clip(table[1:4], limits.lower, limits.upper), table[4]])
             body = moments_of(table)
         self.whole = whole = self.whole.merged(body)
-        squares, bound = whole.count * whole.sd * whole.sd, self.pasts[-1].sd_bound
+        squares = whole.count * whole.sd * whole.sd
+        bound = self.pasts[-1].sd_bound
         if self.ladder is not None:
             bound = min(bound, self.ladder.sd_bound(whole.count, squares))
         self.pasts.append(Past(whole.count, whole.mean, squares, whole.low, whole.high, bound))
@@ -89,7 +94,8 @@ class Rounds:
         families = self._families(Past(*np.array(pasts, np.float64).T))
         bets = [plain_bets(past, limits, self.tolerance.atol, stake_for, scales) for past, limits in families]
         log_weights = np.tile(np.log(weights) - math.log(len(families)), len(families))
-        sd_bound, tables = min(sd_bound, self.pasts[-1].sd_bound), self.tables[: len(pasts)]
+        sd_bound = min(sd_bound, self.pasts[-1].sd_bound)
+        tables = self.tables[: len(pasts)]
         above, below = (
             Bettor(side, stacked([each[side] for each in bets]), log_weights, tables, self.limits, level, sd_bound)
             for side in (ABOVE, BELOW)
@@ -99,7 +105,8 @@ class Rounds:
     def _families(self, past: Past) -> list[tuple[Past, Limits]]:
         """The best bound to bet on can depend on m, and a plain bet may not. So it is also made with fewer."""
         goal, limits = self.goal, self.limits
-        families, spreads = [(past, limits)], sum(bound is not None for bound in (goal.c, goal.kurtosis, goal.sd))
+        families = [(past, limits)]
+        spreads = sum(bound is not None for bound in (goal.c, goal.kurtosis, goal.sd))
         if self.is_legacy:
             return families
         if spreads and limits.upper - limits.lower < math.inf:
@@ -116,7 +123,8 @@ class Rounds:
 
     def usual_distance(self) -> float:
         """Return a first guess, above 0, at how far an end of the interval lies from the mean."""
-        whole, width = self.whole, self.limits.upper - self.limits.lower
+        whole = self.whole
+        width = self.limits.upper - self.limits.lower
         sd = min(self.pasts[-1].sd_bound, (self.goal.c or math.inf) * abs(whole.mean) or math.inf)
         spread = min(width / whole.count, sd / math.sqrt(whole.count))
         return 3 * max(self.standard_error(), spread if spread < math.inf else 0.0) or math.ulp(whole.mean or 1.0)

@@ -51,14 +51,15 @@ def claim_of(goal: Goal) -> str:
     later = [goal.atol, goal.lower and goal.lower.value, goal.sd, goal.kurtosis, goal.threshold]
     bounds = [b and (b.value, b.exponent) for b in (goal.lower, goal.upper, goal.threshold)]
     named = [*first, goal.atol, goal.sd, goal.kurtosis, *bounds] if any(later) else first
-    return repr(named) + " n_draws" * goal.is_size_fixed
+    return repr(named) + (" n_draws" if goal.is_size_fixed else "")
 
 
 class SequentialRule(Rule):
     state: SequentialState
 
     def __init__(self, goal: Goal, streams: SideStreams, state: SequentialState | None = None) -> None:
-        self.goal, self.streams = goal, streams
+        self.goal = goal
+        self.streams = streams
         self.state = state = SequentialState() if state is None else state
         self.fallback = _fallback(goal, state.tally)
         state.is_legacy &= claim_of(goal) == state.claim
@@ -67,7 +68,8 @@ class SequentialRule(Rule):
         if (claim := claim_of(goal)) != state.claim:
             # U may be read only at a time that no later draw could have moved, as one can move a stop by the clock.
             stopped_itself = state.stop is not None and state.stop.planned
-            state.claim, state.stop = claim, None
+            state.claim = claim
+            state.stop = None
             if state.tally.count:
                 state.stop = (self._look() if stopped_itself else None) or self._stop_by_live_interval()
 
@@ -95,7 +97,8 @@ class SequentialRule(Rule):
     def forecast(self) -> int:
         if self.state.stop:
             return self.n
-        tally, expected = self.state.tally, min(self.book.expected, self.book.forecaster.draws_to_decide())
+        tally = self.state.tally
+        expected = min(self.book.expected, self.book.forecaster.draws_to_decide())
         guess = max(expected, 1.04 * tally.count) if expected < math.inf else 4 * tally.count
         return min(max(tally.start + int(guess), self.wanted()), self._limit())
 
@@ -119,7 +122,8 @@ class SequentialRule(Rule):
             state.seen_nonzero = state.seen_nonzero or bool(part.values.any())
             state.unbinned.append(part)
             if len(part) == room or self.n == self._round_end():
-                draws, state.unbinned = joined(state.unbinned), []
+                draws = joined(state.unbinned)
+                state.unbinned = []
                 whole_block = len(draws) == BLOCK and state.tally.count - BLOCK >= FINE_DRAWS
                 self._add_bins(bins_of_summary(summarise_block(draws, self.n)) if whole_block else bins_of(draws))
             elif len(state.unbinned) > 64:
@@ -132,14 +136,17 @@ class SequentialRule(Rule):
         return self._live()[1]
 
     def history(self) -> list[Point]:
-        book, points = self._book_of([]), []
+        book = self._book_of([])
+        points = []
         for count in range(1, len(self.state.closed) + 1):
             book = _extended(book, self.state.closed[:count])
             points.append(book.point())
         return [point for point in points if point.n < self.state.tally.count]
 
     def verdict(self) -> Verdict:
-        goal, stop, book = self.goal, self._stop(), self._whole_book()
+        goal = self.goal
+        stop = self._stop()
+        book = self._whole_book()
         notes, doubts = bound_findings(book.rounds)
         if stop is None and self._fell_back():
             assert self.fallback is not None
@@ -166,7 +173,8 @@ class SequentialRule(Rule):
     def _final_point(self, final: Scaled, book: Book) -> tuple[Point, float]:
         """Return the estimate with every mean that it serves, and the relative error that this proves."""
         tolerance, exponent = book.rounds.tolerance, book.rounds.exponent
-        estimate, relative = final.in_units(exponent), replace(tolerance, atol=0.0)
+        estimate = final.in_units(exponent)
+        relative = replace(tolerance, atol=0.0)
         low, high = float(tolerance.least_served(estimate)), float(tolerance.most_served(estimate))
         by_eps = self.goal.eps and (low, high) == (relative.least_served(estimate), relative.most_served(estimate))
         point = Point(self.state.tally.count, estimate, low + 0.0, high + 0.0, exponent)
@@ -189,7 +197,8 @@ class SequentialRule(Rule):
         return self.fallback is not None and self.fallback.complete
 
     def _add_bins(self, bins: Bins) -> None:
-        state, closes = self.state, self.n == self._round_end()
+        state = self.state
+        closes = self.n == self._round_end()
         if state.current.draws.table.size:
             bins = side_by_side([state.current.draws, bins])
         if bins.table.shape[1] > (_MOST_CLOSED_BINS if closes else _MOST_OPEN_BINS):
@@ -211,7 +220,9 @@ class SequentialRule(Rule):
 
     def _decision(self) -> Stop | None:
         """Decide, at the planned end of a round, whether to stop."""
-        book, threshold, exponent = self.book, self.goal.threshold, self.book.rounds.exponent
+        book = self.book
+        threshold = self.goal.threshold
+        exponent = self.book.rounds.exponent
         if _is_proven_constant(book):
             return Stop(Scaled(book.rounds.whole.mean, exponent))
         low, high = -math.inf, math.inf
@@ -274,7 +285,8 @@ class SequentialRule(Rule):
 
 def _extended(book: Book, closed: list[Round]) -> Book:
     """Add the last of these rounds to the book of the others, or start again if it calls for another unit."""
-    last, whole = closed[-1].draws, book.rounds.whole
+    last = closed[-1].draws
+    whole = book.rounds.whole
     if last.table[1:3].any():
         unit = unit_of(book.goal, [last])
         if unit > book.rounds.exponent or (unit < book.rounds.exponent and whole.low == whole.high == 0):

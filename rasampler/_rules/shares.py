@@ -29,7 +29,8 @@ def shares_of(goal: Goal) -> Shares:
         if goal.kurtosis is None:
             return Shares(0.0, 0.0, early if goal.is_size_fixed else 1.0, 0.0, 0.0)
         return Shares(0.0, 0.0, early, 0.0, kurtosis)
-    plain, early = 0.06, 0.03 if goal.threshold is None else 0.33
+    plain = 0.06
+    early = 0.03 if goal.threshold is None else 0.33
     fallback = FALLBACK_SHARE if goal.c is not None and goal.eps else 0.0
     kurtosis = 0.0 if goal.kurtosis is None else 0.05
     return Shares(1 - plain - early - fallback - kurtosis, plain, early, fallback, kurtosis)
@@ -37,7 +38,8 @@ def shares_of(goal: Goal) -> Shares:
 
 def known_size_shares(goal: Goal) -> Shares:
     rest = 1 - sum(astuple(shares_of(goal))) if goal.is_size_fixed else 1.0
-    plain, kurtosis = 0.03, 0.0 if goal.kurtosis is None else 0.2
+    plain = 0.03
+    kurtosis = 0.0 if goal.kurtosis is None else 0.2
     return Shares(rest * (1 - plain - kurtosis), rest * plain, 0.0, 0.0, rest * kurtosis)
 
 
@@ -51,6 +53,6 @@ def log_chance(share: float, goal: Goal) -> float:
     return math.log(share) + math.log(goal.delta)
 
 
-def level(share: float, goal: Goal) -> float:
+def log_wealth_needed(share: float, goal: Goal) -> float:
     """Return the log wealth that each of two bettors with this share must reach."""
     return math.log(2) - log_chance(share, goal)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from .._estimator.psi import Tuning
-from .._estimator.score import CATONI_GIULINI, HUBER
+from .._estimator.psi_score import CATONI_GIULINI, HUBER
 from .._notes import refusal
 from .base import MOST_DRAWS
 

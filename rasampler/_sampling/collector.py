@@ -5,15 +5,17 @@ from __future__ import annotations
 from .._estimator.draws import Draws, joined
 from .._estimator.summary import BLOCK, summarise_block
 from .._notes import message_of
-from .task import Failure, Part, StoredDraw, Task
+from .task import ColumnPart, Failure, StoredDraw, Task
 from .thinning import thinned
 from .values import BadDraw, Support
 
 
 class Collector:
     def __init__(self, output: int, support: Support, task: Task) -> None:
-        self.output, self.support, self.task = output, support, task
-        self.part = Part(task.start, task.start)
+        self.output = output
+        self.support = support
+        self.task = task
+        self.part = ColumnPart(task.start, task.start)
         self._raw: list[Draws] = []
 
     def add(self, first: int, returned: Draws, problem: BadDraw | None = None) -> None:
@@ -39,14 +41,15 @@ class Collector:
         """An interrupt that cut the packing short leaves nothing that can be trusted to line up."""
         return self.part.start + sum(map(len, [*self.part.pieces, *self._raw])) == self.part.stop
 
-    def finished(self) -> Part:
+    def finished(self) -> ColumnPart:
         if not self.is_aligned():
-            return Part(self.task.start, self.task.start)
+            return ColumnPart(self.task.start, self.task.start)
         self._close_piece()
         return self.part
 
     def _pack(self, draws: Draws) -> None:
-        part, allowed = self.part, self.task.outputs[self.output]
+        part = self.part
+        allowed = self.task.outputs[self.output]
         while len(draws):
             room = BLOCK - part.stop % BLOCK
             some, draws = draws[:room], draws[room:]

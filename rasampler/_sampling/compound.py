@@ -42,7 +42,8 @@ class Part:
 
     def addends(self, count: int, streams: Streams, calls: Iterator[int]) -> list[Scaled]:
         """Return the average as the first draw and the rest, so that its rounding is of the size of the spread."""
-        first, rest = None, []
+        first = None
+        rest = []
         for draws in self._batches(count, streams, calls):
             first = draws[:1].copy() if first is None else first
             if count > 1:

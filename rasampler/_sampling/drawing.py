@@ -23,7 +23,7 @@ from .coroutines import awaited
 from .global_state import GlobalState, global_mark, seed_marks
 from .outputs import Picker
 from .recorder import Recorder
-from .repeats import mark_of
+from .repeats import digest_of_batch
 from .retries import Retrier, current_retrier
 from .seeds import Streams
 from .task import Carried, Failure, Outcome, Process, Source, Task
@@ -53,7 +53,9 @@ class _Drawing:
     """One task under way."""
 
     def __init__(self, source: Source, task: Task, own_globals: bool, halted: Callable[[], bool] | None) -> None:
-        self.source, self.task, self.halted = source, task, halted
+        self.source = source
+        self.task = task
+        self.halted = halted
         self.streams = Streams(source.seed, seed_globals=own_globals, max_seed=task.max_seed or source.layout.max_seed)
         self.collectors = [Collector(output, source.supports[output], task) for output in task.outputs]
         self.picker = None if source.names is None else Picker([source.picks[output] for output in task.outputs])
@@ -63,24 +65,29 @@ class _Drawing:
         self.exponents: dict[int, int] = {}  # by place in `numbers`
         self.problems: dict[int, BadDraw] = {}  # by column
         self.used_rng = self.renewed_rng = self.used_globals = False
-        self.own_globals, self.seed_marks = own_globals, dict[int, tuple[int, int]]()
+        self.own_globals = own_globals
+        self.seed_marks = dict[int, tuple[int, int]]()
         has_policy = source.retry.retries or source.retry.seconds
         self.retrier = Retrier(source.retry, task, own_globals, self.position) if has_policy else None
         self.stream: WatchedStream | None = None  # the latest
         self.recorder = Recorder(source.picks, self.index) if task.keep else None
 
     def run(self) -> None:
-        layout, task, streams = self.source.layout, self.task, self.streams
+        layout = self.source.layout
+        task = self.task
+        streams = self.streams
         calls = self._scalars if self.picker is None else self._rows
         draw_stream: _DrawStream = self._batch if layout.vectorized else calls(self._scalar_call())
         cutoff = time.monotonic() + task.seconds
         # Watching the first stream of each task shows, cheaply, where the sampler's randomness comes from.
-        size, first = layout.size_at(self.index), self._watched()
+        size = layout.size_at(self.index)
+        first = self._watched()
         globals_before = global_mark()
         try:
             draw_stream(first.rng, size, first)
         finally:
-            self.used_rng, self.renewed_rng = first.was_used(), first.renewed
+            self.used_rng = first.was_used()
+            self.renewed_rng = first.renewed
             self.used_globals = globals_before != global_mark()
         self._end_stream(size)
         while self.index < task.stop and time.monotonic() < cutoff:
@@ -120,12 +127,17 @@ class _Drawing:
     def flush(self) -> None:
         if not self.numbers:
             return
-        first, problems, width = self.collected, self.problems, len(self.collectors)
-        table, exponents = np.array(self.numbers).reshape(-1, width), None
+        first = self.collected
+        problems = self.problems
+        width = len(self.collectors)
+        table = np.array(self.numbers).reshape(-1, width)
+        exponents = None
         if self.exponents:
             exponents = np.array([self.exponents.get(i, 0) for i in range(table.size)], np.int64).reshape(-1, width)
         del self.numbers[:]
-        self.collected, self.exponents, self.problems = first + len(table), {}, {}
+        self.collected = first + len(table)
+        self.exponents = {}
+        self.problems = {}
         for column, collector in enumerate(self.collectors):
             problem = problems.get(column)
             rows = slice(None if problem is None else problem.position)
@@ -164,7 +176,7 @@ class _Drawing:
         for collector, column in zip(self.collectors, columns, strict=True):
             returned, problem = _column_as_draws(column, size)
             if number < _MARKED_BATCHES and not problem:
-                collector.part.marks.append(mark_of(number, returned))
+                collector.part.batch_digests.append(digest_of_batch(number, returned))
             collector.add(self.index, returned, problem)
         self.collected += size
         self._flush_and_check()
@@ -175,7 +187,7 @@ class _Drawing:
         if type(batch) is not np.ndarray or batch.dtype != np.float64 or batch.shape != (size,):
             return None
         if number < _MARKED_BATCHES:
-            self.collectors[0].part.marks.append(mark_of(number, Draws(batch)))
+            self.collectors[0].part.batch_digests.append(digest_of_batch(number, Draws(batch)))
         return batch
 
     def _scalar_call(self) -> _Call:
@@ -199,7 +211,9 @@ class _Drawing:
 
     def _scalars(self, call: _Call) -> _DrawStream:
         low, high = self.collectors[0].support.plain_range()
-        numbers, append, stop = self.numbers, self.numbers.append, self.task.stop
+        numbers = self.numbers
+        append = self.numbers.append
+        stop = self.task.stop
 
         def draw_stream(rng: Any, size: int, stream: WatchedStream | None) -> None:
             for _ in range(min(size, stop - self.index)):
@@ -240,7 +254,8 @@ class _Drawing:
         return draw_stream
 
     def _add_unusual(self, row: list[Any], low: float | None = None, high: float | None = None) -> None:
-        values, place = [], len(self.numbers)
+        values = []
+        place = len(self.numbers)
         for column, returned in enumerate(row):
             try:
                 if isinstance(returned, BadDraw):
@@ -286,7 +301,8 @@ def run_task(
     is_program = source.form.is_program
     own_globals = own_globals and not is_program  # what happens to this process's generators is nothing to a program
     began, held_before = time.perf_counter(), held_state.snapshot()
-    drawing, outcome = _Drawing(source, task, own_globals, halted), Outcome(task.start, process=Process.current())
+    drawing = _Drawing(source, task, own_globals, halted)
+    outcome = Outcome(task.start, process=Process.current())
     globals_before = GlobalState.now() if own_globals else None
     # A sampler may start a run of its own, which inherits these.
     tokens = (
@@ -316,10 +332,13 @@ def run_task(
     if drawing.recorder is not None:
         outcome.rows = drawing.recorder.rows(task.start, min(part.stop for part in outcome.parts.values()))
     if drawing.retrier is not None:
-        outcome.retried, outcome.timed_out = drawing.retrier.retried, drawing.retrier.timed_out
+        outcome.retried = drawing.retrier.retried
+        outcome.timed_out = drawing.retrier.timed_out
     outcome.seed_marks = drawing.seed_marks
     outcome.width = None if drawing.picker is None else drawing.picker.width
-    outcome.used_rng, outcome.renewed_rng, used_globals = drawing.used_rng, drawing.renewed_rng, drawing.used_globals
+    outcome.used_rng = drawing.used_rng
+    outcome.renewed_rng = drawing.renewed_rng
+    used_globals = drawing.used_globals
     outcome.seeded = outcome.used_rng or source.form.takes("seed") or (used_globals and own_globals)
     outcome.globals_moved = used_globals and not own_globals and not is_program
     only_globals = used_globals and not (source.form.takes("rng") or source.form.takes("seed"))

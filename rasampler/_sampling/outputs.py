@@ -73,7 +73,7 @@ class Picker:
             elif ordered and _is_position(name) and -len(keys) <= name < len(keys):
                 picked.append(self._changed_width(len(keys)) or get(list(keys)[name]))
             else:
-                there = ", ".join(map(repr, list(keys)[:12])) + ", …" * (len(keys) > 12)
+                there = ", ".join(map(repr, list(keys)[:12])) + (", …" if len(keys) > 12 else "")
                 remedy = "Check its name in outputs, and return it every time."
                 picked.append(BadDraw(f"is missing: the sampler returned {there or 'nothing'}. {remedy}"))
         return picked

@@ -19,7 +19,8 @@ _MOST_EXTRAS = 1000
 class Recorder:
     def __init__(self, names: Sequence[Any], first: int) -> None:
         """`names` are the outputs, and `first` is the index of the first draw that will be added."""
-        self._names, self._first = list(dict.fromkeys(names)), first
+        self._names = list(dict.fromkeys(names))
+        self._first = first
         self._picker: Picker | None = None
         self._extras: list[str | int] = []
         self._rows: list[Any] = []  # for each call, the seconds of a draw and then its numbers

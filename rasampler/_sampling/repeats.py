@@ -21,7 +21,7 @@ class BatchDigest:
     surprise: float  # −ln of the chance that these values, shuffled, come in this order
 
 
-def mark_of(number: int, batch: Draws) -> BatchDigest:
+def digest_of_batch(number: int, batch: Draws) -> BatchDigest:
     values = batch.values
     first = values[:4096].tolist()
     ties = collections.Counter(first).values() if len(set(first)) < len(first) else ()
@@ -29,8 +29,8 @@ def mark_of(number: int, batch: Draws) -> BatchDigest:
     return BatchDigest(number, hashlib.sha256(values[:4096].tobytes()).hexdigest()[:24], surprise)
 
 
-def batches_repeat(marks: list[BatchDigest]) -> bool:
-    groups = collections.Counter((mark.digest, mark.surprise) for mark in marks)
+def batches_repeat(batch_digests: list[BatchDigest]) -> bool:
+    groups = collections.Counter((each.digest, each.surprise) for each in batch_digests)
     return any((count - 1) * surprise > _BEYOND_CHANCE for (_, surprise), count in groups.items())
 
 

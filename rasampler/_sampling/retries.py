@@ -30,13 +30,17 @@ class Retrier:
     """The calls of one task. `position` returns the index of the draw under way."""
 
     def __init__(self, policy: RetryPolicy, task: Task, own_globals: bool, position: Callable[[], int]) -> None:
-        self._policy, self._task, self._own_globals, self._position = policy, task, own_globals, position
+        self._policy = policy
+        self._task = task
+        self._own_globals = own_globals
+        self._position = position
         self._killed = dict(task.killed)
         self.retried = self.timed_out = 0
 
     def call(self, form: Form, rewound: Callable[[], np.random.Generator], **values: Any) -> Any:
         """`rewound` returns a new generator, in the state that `values` has it in."""
-        policy, failures = self._policy, self._killed.pop(self._position(), 0)
+        policy = self._policy
+        failures = self._killed.pop(self._position(), 0)
         self.timed_out += failures
         before = GlobalState.now() if self._own_globals and policy.retries else None
         already_handled = sys.exc_info()[1]
@@ -94,7 +98,8 @@ def _watchdog(path: str, heading: str, seconds: float) -> Iterator[None]:
 def killed_call(path: str) -> dict[int, int]:
     """Return the draw and the number of its failures, if this watchdog has ended its process."""
     with contextlib.suppress(OSError), open(path, encoding="ascii", errors="replace") as file:
-        heading, traceback = file.readline(), file.read(1)
+        heading = file.readline()
+        traceback = file.read(1)
         if traceback:
             os.remove(path)
             index, failures = map(int, heading.split())

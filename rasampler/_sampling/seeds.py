@@ -49,7 +49,8 @@ def side_stream(seed: int, purpose: str) -> np.random.Generator:
 
 def _shuffled(number: int, keys: tuple[int, ...], bits: int = 31) -> int:
     """Permute the numbers below 2**bits. Each step can be undone, so no two numbers meet."""
-    mask, shift = (1 << bits) - 1, max(bits // 2, 1)
+    mask = (1 << bits) - 1
+    shift = max(bits // 2, 1)
     for key in keys:
         number = (number ^ key) * 0x2C1B3C6D & mask
         number ^= number >> shift
@@ -71,7 +72,8 @@ class Streams:
 
     def __init__(self, seed: int, *, seed_globals: bool, max_seed: int | None = None) -> None:
         self._key, self._call_keys, self._global_keys = _keys_of(seed)
-        self._seed_globals, self._max_seed = seed_globals, max_seed
+        self._seed_globals = seed_globals
+        self._max_seed = max_seed
 
     def open(self, start: int) -> np.random.Generator:
         """Open a stream that serves one call."""

@@ -72,7 +72,7 @@ class Failure:
 
 
 @dataclass
-class Part:
+class ColumnPart:
     """One output's draws from a task."""
 
     start: int
@@ -80,7 +80,7 @@ class Part:
     pieces: list[Piece] = field(default_factory=list)
     failure: Failure | None = None  # at `stop`
     witnesses: list[StoredDraw] = field(default_factory=list)
-    marks: list[BatchDigest] = field(default_factory=list)
+    batch_digests: list[BatchDigest] = field(default_factory=list)
     sample: list[float] = field(default_factory=list)  # the draws that thinning keeps
 
     def head(self) -> Draws | None:
@@ -128,7 +128,7 @@ def _process(pid: int) -> Process:
 class Outcome:
     start: int
     stop: int = 0
-    parts: dict[int, Part] = field(default_factory=dict)
+    parts: dict[int, ColumnPart] = field(default_factory=dict)
     seconds: float = 0.0
     failure: Failure | None = None  # at `stop`, of every output
     interrupted: bool = False

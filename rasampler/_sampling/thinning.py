@@ -30,7 +30,8 @@ def indices(first: int, stop: int) -> Ints:
 
 def thinned(draws: Draws, start: int) -> Floats:
     """Return the kept ones among draws that begin at this index, each as one float."""
-    stop, parts = start + len(draws), []
+    stop = start + len(draws)
+    parts = []
     if stop <= _ALL_BELOW:
         return as_floats(draws)
     for bits in range(max(start.bit_length(), _ALL_BELOW.bit_length() - 1), (stop - 1).bit_length() + 1):

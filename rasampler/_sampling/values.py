@@ -95,7 +95,7 @@ def _use_outputs(names: list[Any]) -> str:
 
 
 def _outputs_by_position(width: int) -> Note:
-    listed = ",".join(map(str, range(min(width, 10)))) + f",…,{width - 1}" * (width > 10)
+    listed = ",".join(map(str, range(min(width, 10)))) + (f",…,{width - 1}" if width > 10 else "")
     return Note(f"outputs=range({width})", in_flags=f"--outputs {listed}")
 
 
@@ -151,7 +151,8 @@ def as_draws(batch: Any) -> tuple[Draws, BadDraw | None]:
     """Convert a sequence, up to the first element that is no number."""
     if (array := _plain_array(batch)) is not None:
         return Draws(array), None
-    converted, problem = [], None
+    converted = []
+    problem = None
     for position, element in enumerate(batch):
         try:
             converted.append(as_scaled(element))
@@ -170,7 +171,8 @@ def as_batch(batch: Any, size: int) -> tuple[Draws, BadDraw | None]:
     got = f"shape {shape}" if shape else f"the single value {reprlib.repr(batch)}"
     remedy = f"Return a flat array of shape ({size},), with one number for each draw"
     if names := _names_in(batch):
-        got, remedy = f"a {type(batch).__name__} of named values", _use_outputs(names)
+        got = f"a {type(batch).__name__} of named values"
+        remedy = _use_outputs(names)
     elif shape and math.prod(shape) == size == max(shape):
         remedy += ": np.ravel(...) gives that."
     elif len(shape) == 2 and shape[0] == size:
@@ -193,7 +195,9 @@ class Support:
 
     def plain_range(self) -> tuple[float, float]:
         """Return a range in which a returned float needs no closer look before its batch is checked."""
-        lower, upper, most = self.lower, self.upper, sys.float_info.max
+        lower = self.lower
+        upper = self.upper
+        most = sys.float_info.max
         if self.log:
             return -math.inf if lower is None else lower.log(), LARGEST_LOG if upper is None else upper.log()
         if self.binary:
@@ -234,14 +238,16 @@ class Support:
             return draws, side * draws.values > 0
         with np.errstate(over="ignore"):
             excess = side * (draws.in_units(bound.exponent) - bound.value)
-        past, exponents = excess > 0, draws.exponents
+        past = excess > 0
+        exponents = draws.exponents
         if past.any() and (exponents is not None or bound.exponent):
             exponents = np.where(past, bound.exponent, 0 if exponents is None else exponents)
         return Draws(np.where(past, bound.value, draws.values), exponents), excess > self._rounding(bound)
 
     def _rounding(self, bound: Scaled) -> float:
         # A part of the bound alone would hide real excesses in a range such as 1e9 ± 1.
-        size, width = abs(bound.value), 0.0
+        size = abs(bound.value)
+        width = 0.0
         if self.lower is not None and self.upper is not None:
             width = self.upper.in_units(bound.exponent) - self.lower.in_units(bound.exponent)
         spacing = math.ulp(size) + (size * math.ulp(bound.log()) if self.log else 0.0)
@@ -289,7 +295,7 @@ def _shown(number: Scaled) -> str:
 def checked_values(values: Any, support: Support | None = None) -> Draws:
     """Convert draws that exist already, or raise an error that locates the first bad one."""
     if isinstance(values, (str, bytes, dict)) or not hasattr(values, "__iter__") or getattr(values, "ndim", 1) == 0:
-        hint = " For a file, use pandas or `rasampler estimate`." * isinstance(values, (str, os.PathLike))
+        hint = " For a file, use pandas or `rasampler estimate`." if isinstance(values, (str, os.PathLike)) else ""
         raise TypeError(f"values must be a sequence of numbers, not {reprlib.repr(values)}.{hint}")
     values = values if hasattr(values, "shape") else list(values)
     if len(shape := _shape_of(values)) != 1:

@@ -25,7 +25,8 @@ class WatchedStream:
     """`bits_at` hashes a call's index, and `position` returns the index of the call under way."""
 
     def __init__(self, bits: bytes, bits_at: Callable[[int], bytes], position: Callable[[], int]) -> None:
-        self._bits_at, self._position = bits_at, position
+        self._bits_at = bits_at
+        self._position = position
         self.lent = False  # the call under way has had more of the generator than its numbers
         self.touched = False  # some call has, or has used its seed sequence
         self.renewed = False
@@ -44,8 +45,12 @@ class WatchedStream:
         if self._overlaps or any((end - reach) % (2 * _PERIOD) >= _MOST_PER_CALL for reach in reaches):
             self._open(self._bits_at(self._position() + 1))
             self.renewed = True
-        self._read_earlier, self._read = self._read or self._read_earlier, None
-        self._twins, self._reaches, self._overlaps, self.lent = [], [], False, False
+        self._read_earlier = self._read or self._read_earlier
+        self._read = None
+        self._twins = []
+        self._reaches = []
+        self._overlaps = False
+        self.lent = False
         return self.rng
 
     def was_used(self) -> bool:
@@ -53,7 +58,8 @@ class WatchedStream:
 
     def rewinder(self) -> Callable[[], np.random.Generator]:
         """Return a function that puts the stream back as it is now. An abandoned call keeps the old generator."""
-        bits, state = self._bits, _PLAIN_STATE.__get__(self._root)
+        bits = self._bits
+        state = _PLAIN_STATE.__get__(self._root)
         spawner = copy.deepcopy(vars(self._seed).get("_full"))
 
         def rewound() -> np.random.Generator:
@@ -61,7 +67,10 @@ class WatchedStream:
             _PLAIN_STATE.__set__(self._root, state)
             if spawner is not None:
                 self._seed._full = copy.deepcopy(spawner)
-            self._twins, self._reaches, self._overlaps, self._read = [], [], False, None
+            self._twins = []
+            self._reaches = []
+            self._overlaps = False
+            self._read = None
             self.lent = True  # so that the next call is given the new generator too
             return self.rng
 
@@ -125,7 +134,8 @@ class PCG64(np.random.PCG64):
         return super().advance(delta)
 
     def jumped(self, jumps: int = 1) -> Any:
-        stream, self._stream = self._stream, None
+        stream = self._stream
+        self._stream = None
         try:
             twin: Any = super().jumped(jumps)
         finally:
@@ -215,7 +225,9 @@ class _StreamSeed(ISpawnableSeedSequence):
 
     def __deepcopy__(self, memo: dict[int, Any]) -> _StreamSeed:
         twin = _StreamSeed(self.bits)
-        twin.stream, twin.is_copy, twin._full = self.stream, True, copy.deepcopy(self._full, memo)
+        twin.stream = self.stream
+        twin.is_copy = True
+        twin._full = copy.deepcopy(self._full, memo)
         return twin
 
     def __getstate__(self) -> dict[str, Any]:
@@ -237,7 +249,8 @@ def _reach(bits: PCG64) -> int:
     assert bits._stream is not None
     if bits._origin is None:
         bits._origin = 0, bits._stream._first_state
-    (before, then), now = bits._origin, _PLAIN_STATE.__get__(bits)
+    (before, then) = bits._origin
+    now = _PLAIN_STATE.__get__(bits)
     if then["state"]["inc"] != now["state"]["inc"]:  # the sampler has put a state of its own in
         bits._stream._overlaps = True
         return 0
@@ -249,9 +262,14 @@ def _reach(bits: PCG64) -> int:
 
 def _steps_between(state: int, target: int, increment: int) -> int:
     """A step of 2**k changes bit k of the state and no lower one, so the bits can be matched in turn."""
-    steps, bit, multiplier = 0, 1, _MULTIPLIER
+    steps = 0
+    bit = 1
+    multiplier = _MULTIPLIER
     while state != target:
         if (state ^ target) & bit:
-            state, steps = (state * multiplier + increment) % _PERIOD, steps | bit
-        increment, multiplier, bit = (multiplier + 1) * increment % _PERIOD, multiplier**2 % _PERIOD, bit << 1
+            state = (state * multiplier + increment) % _PERIOD
+            steps = steps | bit
+        increment = (multiplier + 1) * increment % _PERIOD
+        multiplier = multiplier**2 % _PERIOD
+        bit = bit << 1
     return steps

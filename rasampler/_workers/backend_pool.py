@@ -74,7 +74,8 @@ class BackendPool(Pool):
             return stack.pop_all()
 
     def _stop(self, *, abort: bool) -> None:
-        started, self._started = self._started, None
+        started = self._started
+        self._started = None
         if started is not None:
             with started:
                 if abort:

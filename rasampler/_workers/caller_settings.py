@@ -60,7 +60,8 @@ class WorkerSettings:
     """The settings of one caller, in a worker."""
 
     def __init__(self, settings: CallerSettings) -> None:
-        self._levels, self._errstate = settings.levels, dict(settings.errstate)
+        self._levels = settings.levels
+        self._errstate = dict(settings.errstate)
         if settings.error_callback is not None:
             self._errstate["call"] = pickle.loads(settings.error_callback)
         self._filters: list[Any] = [
@@ -98,7 +99,8 @@ class WorkerSettings:
         place = next((i for i, entry in enumerate(filters) if id(entry) in older), len(filters))
         filters[place:place] = self._filters
         if warnings.showwarning is not _record_warning:
-            _hidden["showwarning"], warnings.showwarning = warnings.showwarning, _record_warning
+            _hidden["showwarning"] = warnings.showwarning
+            warnings.showwarning = _record_warning
             _undo.callback(setattr, warnings, "showwarning", _hidden["showwarning"])
         for name, level in self._levels.items():
             if (logger := logging.getLogger(name)).level != level:
@@ -169,7 +171,8 @@ def _is_not_recorded(record: logging.LogRecord) -> bool:
 
 
 def _record_warning(message: Any, category: type[Warning], filename: str, lineno: int, *rest: Any, **more: Any) -> None:
-    recording, key = _recording(), (category.__name__, str(message), filename, lineno)
+    recording = _recording()
+    key = (category.__name__, str(message), filename, lineno)
     if recording is None:
         _hidden["showwarning"](message, category, filename, lineno, *rest, **more)
     elif key not in recording.warned:

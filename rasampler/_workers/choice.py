@@ -26,7 +26,7 @@ _filters_lock = threading.Lock()
 
 
 @dataclass(frozen=True)
-class Choice:
+class WorkerChoice:
     """The workers that n_jobs, executor and the enclosing joblib.parallel_config come to."""
 
     n_jobs: int
@@ -43,12 +43,12 @@ class Choice:
 
 def choose(
     n_jobs: int | str | None, executor: Executor | None, forms: Sequence[Form], *, timed: bool = False
-) -> Choice:
+) -> WorkerChoice:
     """`timed` says that a draw may have to be cut off."""
     if executor is not None:
         assert isinstance(n_jobs, int)
         open_pool = functools.partial(_pool_for_executor, executor, n_jobs)
-        return Choice(n_jobs, False, True, isinstance(executor, ThreadPoolExecutor), open_pool)
+        return WorkerChoice(n_jobs, False, True, isinstance(executor, ThreadPoolExecutor), open_pool)
     backend, configured = get_active_backend()
     # A thread is all that it takes to wait for a program or a coroutine.
     awaits = [any(each.is_coroutine for each in forms_in(form)) for form in forms]
@@ -67,7 +67,7 @@ def choose(
         count = _effective_n_jobs(backend, count, quietly=automatic)
     only_awaits = all(each.is_coroutine for form in forms for each in forms_in(form))
     open_pool = functools.partial(_pool_for_backend, backend, count, only_awaits=only_awaits)
-    return Choice(count, automatic, count != 1, getattr(backend, "uses_threads", False), open_pool)
+    return WorkerChoice(count, automatic, count != 1, getattr(backend, "uses_threads", False), open_pool)
 
 
 def _effective_n_jobs(backend: Any, n_jobs: int, *, quietly: bool) -> int:

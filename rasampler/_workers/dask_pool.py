@@ -25,11 +25,14 @@ class DaskPool(Pool):
 
     def __init__(self, client: Any, options: dict[str, Any], n_jobs: int, patience: float) -> None:
         super().__init__(n_jobs)
-        self._client, self._options, self._patience = client, options, patience
+        self._client = client
+        self._options = options
+        self._patience = patience
         self._pending: dict[Future[Any], Any] = {}  # to Dask's own future
         self._present: dict[str, int] = {}
         self._ever_present: set[str] = set()
-        self._counted_at, self._last_seen = -math.inf, time.monotonic()
+        self._counted_at = -math.inf
+        self._last_seen = time.monotonic()
         self._seceded = _secede()
 
     @classmethod
@@ -44,7 +47,8 @@ class DaskPool(Pool):
     def size(self) -> int:
         now = time.monotonic()
         if now - self._counted_at > 0.5:
-            self._present, self._counted_at = self._client.nthreads(), now
+            self._present = self._client.nthreads()
+            self._counted_at = now
             self._ever_present.update(self._present)
             if self._present or self._adaptive():
                 self._last_seen = now
@@ -52,7 +56,8 @@ class DaskPool(Pool):
         return max(min(threads, self.n_jobs) if self.n_jobs > 0 else threads, 1)
 
     def capacity(self) -> int:
-        usual, adaptive = super().capacity(), self._adaptive()
+        usual = super().capacity()
+        adaptive = self._adaptive()
         if adaptive is None or self.size() == self.n_jobs:
             return usual
         # It asks for one thread for each `target_duration` of queued work, so this much makes it double.
@@ -129,7 +134,8 @@ class _Delivery(distributed.WorkerPlugin):  # type: ignore[misc]
     """Brings a sampler to each worker once, including those that join later."""
 
     def __init__(self, token: str, content: bytes) -> None:
-        self.token, self.content = token, content
+        self.token = token
+        self.content = content
 
     def setup(self, worker: Any) -> None:
         deliver(self.token, self.content)

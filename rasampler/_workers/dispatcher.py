@@ -20,12 +20,12 @@ from .._sampling.global_state import other_threads_may_draw, shared_afresh
 from .._sampling.leftovers import ended_with_this_process
 from .._sampling.retries import killed_call
 from .._sampling.task import Failure, Outcome, Task
-from .choice import Choice
+from .choice import WorkerChoice
 from .joblib_private import backend_arguments
 from .messages import SentRecord
 from .pool import KilledEveryWorker, PoolFailed, is_death
 from .sender import CannotSend, Sender, SharedSampler
-from .worker import MadeInCaller, Mismatch, Missing, Report, Request
+from .worker import MadeInCaller, Mismatch, Missing, Report, WorkerCall
 
 __all__ = ["CannotSend", "Dispatcher", "Job", "SharedSampler"]
 _DEATHS_BEFORE_ISOLATION = 2
@@ -46,7 +46,7 @@ class _Tries:
 
     job: Job
     sender: Sender
-    request: Request | None = None  # the latest
+    request: WorkerCall | None = None  # the latest
     deaths: int = 0
     misses: int = 0  # workers that lacked the sampler
     was_cut_off: bool = False
@@ -59,10 +59,11 @@ class _Tries:
 
 
 class Dispatcher:
-    def __init__(self, choice: Choice) -> None:
+    def __init__(self, choice: WorkerChoice) -> None:
         self._pool = choice.open_pool()
         self.task_overhead = self._pool.task_overhead
-        self.thread_limit, self.thread_environment = self._pool.limits.count, self._pool.limits.environment
+        self.thread_limit = self._pool.limits.count
+        self.thread_environment = self._pool.limits.environment
         self._senders: dict[SharedSampler, Sender] = {}
         self._waiting: list[_Tries] = []
         self._running: dict[Future[Any], _Tries] = {}
@@ -191,7 +192,8 @@ class Dispatcher:
             if not tries.is_excused:
                 self._look_for_timeouts([tries, *self._running.values()])
             tries.deaths += not tries.is_excused
-            tries.was_cut_off, tries.is_excused = True, False
+            tries.was_cut_off = True
+            tries.is_excused = False
             if tries.deaths < _MOST_DEATHS:
                 return None
             failure = self._located(task, error)

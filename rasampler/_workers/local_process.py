@@ -25,7 +25,8 @@ class ProcessSetup:
 
     @classmethod
     def now(cls, thread_limits: Mapping[str, str], backend_options: Mapping[str, Any]) -> ProcessSetup:
-        initializer, initargs = backend_options.get("initializer"), backend_options.get("initargs", ())
+        initializer = backend_options.get("initializer")
+        initargs = backend_options.get("initargs", ())
         return cls(os.getpid(), list(sys.path), {**os.environ, **thread_limits}, initializer, initargs)
 
     def __call__(self) -> None:

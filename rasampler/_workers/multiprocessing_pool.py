@@ -51,7 +51,8 @@ class MultiprocessingPool(BackendPool):
 
     def _stop(self, *, abort: bool) -> None:
         # The pool can wait for ever on a lock that a dead worker held, and then it is left behind.
-        started, self._started = self._started, None
+        started = self._started
+        self._started = None
         if started is not None:
             stopper = threading.Thread(target=started.close, daemon=True)
             stopper.start()

@@ -17,7 +17,7 @@ from .._sampling.task import Outcome, Source, Task
 from .caller_settings import CallerSettings
 from .pickling import PickleOptions, pickled
 from .pool import Pool
-from .worker import Mismatch, Missing, Original, PickledSampler, Request, originals
+from .worker import Mismatch, Missing, Original, PickledSampler, WorkerCall, originals
 
 _LARGE = 32768  # bytes of a pickle that is better not sent with every task
 
@@ -36,8 +36,12 @@ class SharedSampler:
 
 class Sender:
     def __init__(self, sampler: SharedSampler, pool: Pool, scratch: Callable[[], Path]) -> None:
-        self._sampler, self._pool, self._scratch = sampler, pool, scratch
-        self._token, self._settings, self._options = uuid.uuid4().hex, CallerSettings.now(), PickleOptions()
+        self._sampler = sampler
+        self._pool = pool
+        self._scratch = scratch
+        self._token = uuid.uuid4().hex
+        self._settings = CallerSettings.now()
+        self._options = PickleOptions()
         self._original = Original(
             sampler.source, sampler.held_state, current_errstate(), pool.limits.environment, current_async_caller()
         )
@@ -48,7 +52,7 @@ class Sender:
         self._cleanup = contextlib.ExitStack()
         self.closed = False
 
-    def request(self, task: Task, *, with_content: bool) -> Request:
+    def request(self, task: Task, *, with_content: bool) -> WorkerCall:
         """Raises CannotSend. `with_content` is for a task that has met a worker without the sampler."""
         if self._pickled is None and self._problem is None and (self._needs_pickle or not self._pool.in_threads):
             self._pickle()
@@ -57,27 +61,29 @@ class Sender:
         sent = self._pickled
         if with_content and sent is not None and sent.file is not None:
             sent = PickledSampler(sent.token, Path(sent.file).read_bytes())
-        return Request(self._token, sent, task)
+        return WorkerCall(self._token, sent, task)
 
-    def outcome_of(self, request: Request) -> Outcome:
+    def outcome_of(self, request: WorkerCall) -> Outcome:
         """Return what a worker in this process made."""
         return self._original.outcomes.pop(request.id)
 
-    def learn(self, request: Request, reply: Missing | Mismatch) -> None:
+    def learn(self, request: WorkerCall, reply: Missing | Mismatch) -> None:
         """Change the means of sending, unless that has been done since this request."""
         self._needs_pickle = True
         if isinstance(reply, Missing) or request.pickled is None or self._pickled is None:
             return
         if request.pickled.token != self._pickled.token:
             return
-        options, self._pickled = self._options, None
+        options = self._options
+        self._pickled = None
         if reply.mapped_file and not options.copy_mapped_files:
             self._options = replace(options, copy_mapped_files=True)
         elif not options.check_modules:
             self._problem = CannotSend(f"a worker could not unpickle it ({reply.reason})")
         elif options.modules_by_value or not self._pickled_by_value():
             # The last resort is what joblib would do.
-            self._options, self._problem = replace(options, modules_by_value=False, check_modules=False), None
+            self._options = replace(options, modules_by_value=False, check_modules=False)
+            self._problem = None
             self._sampler.note = Note(
                 f"Workers imported the sampler's module themselves, since it cannot be pickled, and "
                 f"{reply.reason} differed there from what this process has. If that matters, reload the "

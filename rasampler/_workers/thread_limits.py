@@ -35,7 +35,8 @@ def limited_here(count: int | None, environment: dict[str, str]) -> Iterator[Non
     """Put this process, and the programs that it starts, under the workers' limits on threads."""
     from threadpoolctl import threadpool_limits
 
-    before, token = {name: os.environ.get(name) for name in environment}, thread_limits.set(environment)
+    before = {name: os.environ.get(name) for name in environment}
+    token = thread_limits.set(environment)
     os.environ.update(environment)
     try:
         with threadpool_limits(count):

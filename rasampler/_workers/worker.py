@@ -92,11 +92,13 @@ _copies: dict[str, _Copy] = {}
 _lock, _numbers = threading.Lock(), itertools.count()
 
 
-class Request:
+class WorkerCall:
     """The call that a pool runs."""
 
     def __init__(self, original: str, pickled: PickledSampler | None, task: Task) -> None:
-        self.original, self.pickled, self.task = original, pickled, task
+        self.original = original
+        self.pickled = pickled
+        self.task = task
         self.caller = Process.current()
         self.id = original, next(_numbers)  # it also keeps an executor from answering a repeat out of its cache
 
@@ -119,7 +121,7 @@ def forget(token: str) -> None:
     _copies.pop(token, None)
 
 
-def _draw_from_original(request: Request) -> MadeInCaller | Missing:
+def _draw_from_original(request: WorkerCall) -> MadeInCaller | Missing:
     token = request.original
     if (original := originals.get(token)) is None:
         return Missing()
@@ -151,7 +153,8 @@ def _draw_from_copy(copy: _Copy, pickled: PickledSampler, task: Task) -> Report:
             stream.flush()
     cause = None
     if outcome.failure is not None and outcome.failure.cause is not None:
-        cause, outcome.failure.cause = SentException.of(outcome.failure.cause), None
+        cause = SentException.of(outcome.failure.cause)
+        outcome.failure.cause = None
     return Report(outcome, cause, messages)
 
 

@@ -31,13 +31,15 @@ def cover_of(terms: Terms) -> Terms:
     """Replace groups of terms by their common literals, wherever that lowers the sum of probabilities enough."""
     levels, common_from = _nested_groups(terms)
     # Each term stands for a cube: itself, or the common literals of a group, or nothing if another stands for it.
-    log_cubes, depths = terms.log_probabilities.copy(), np.full(len(terms), _MOST_LEVELS)
+    log_cubes = terms.log_probabilities.copy()
+    depths = np.full(len(terms), _MOST_LEVELS)
     for depth, level in reversed(list(enumerate(levels))):
         shares = np.exp(log_cubes[level.members] - level.log_common[level.groups])
         merged = np.bincount(level.groups, shares) > _LEAST_GAIN
         firsts = level.members[np.unique(level.groups, return_index=True)[1]][merged]
         log_cubes[level.members[merged[level.groups]]] = -np.inf
-        log_cubes[firsts], depths[firsts] = level.log_common[merged], depth
+        log_cubes[firsts] = level.log_common[merged]
+        depths[firsts] = depth
     stands = log_cubes > -np.inf
     kept = common_from <= np.repeat(np.where(stands, depths, -1), terms.lengths)
     starts = np.append(0, np.cumsum(np.add.reduceat(kept, terms.starts[:-1], dtype=np.int64)[stands]))
@@ -49,8 +51,11 @@ def _nested_groups(terms: Terms) -> tuple[list[_Level], NDArray[np.int8]]:
     n_literals = len(terms.log_of_literal)
     common_from = np.full(len(terms.literals), _MOST_LEVELS, np.int8)
     # The literals that are not common yet, as places in `terms.literals`, and their terms.
-    places, owners = np.arange(len(terms.literals)), np.repeat(np.arange(len(terms)), terms.lengths)
-    members, group_of, log_common = np.arange(len(terms)), np.zeros(len(terms), np.int64), np.zeros(1)
+    places = np.arange(len(terms.literals))
+    owners = np.repeat(np.arange(len(terms)), terms.lengths)
+    members = np.arange(len(terms))
+    group_of = np.zeros(len(terms), np.int64)
+    log_common = np.zeros(1)
     levels: list[_Level] = []
     work = 0
     while len(members) and len(levels) < _MOST_LEVELS and work < _MOST_PASSES * len(terms.literals):
@@ -68,11 +73,14 @@ def _nested_groups(terms: Terms) -> tuple[list[_Level], NDArray[np.int8]]:
         ranks = np.where(common | (holders == 1), -1, holders * len(pairs) + np.arange(len(pairs)))
         firsts = np.flatnonzero(np.diff(owners, prepend=-1))
         best = np.maximum.reduceat(ranks[pair_of], firsts)
-        members, choices = owners[firsts][best >= 0], best[best >= 0] % len(pairs)
+        members = owners[firsts][best >= 0]
+        choices = best[best >= 0] % len(pairs)
         in_company = np.bincount(choices)[choices] > 1
-        members, (chosen, numbers) = members[in_company], np.unique(choices[in_company], return_inverse=True)
+        members = members[in_company]
+        (chosen, numbers) = np.unique(choices[in_company], return_inverse=True)
         group_of[:] = -1
-        group_of[members], log_common = numbers, log_common[groups[chosen]]
+        group_of[members] = numbers
+        log_common = log_common[groups[chosen]]
         remaining = (group_of[owners] >= 0) & ~common[pair_of]
         places, owners = places[remaining], owners[remaining]
     return levels, common_from

@@ -63,7 +63,10 @@ class Formula:
     ) -> Formula:
         """The literals may be of any integer type that holds ±n_vars."""
         formula = cls(n_vars, [])
-        formula._literals, formula._ends, formula._weights, formula._notes = literals, ends, weights, notes
+        formula._literals = literals
+        formula._ends = ends
+        formula._weights = weights
+        formula._notes = notes
         return formula
 
     @property

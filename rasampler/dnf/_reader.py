@@ -61,7 +61,8 @@ def _whole_words(chunks: Iterator[tuple[int, str]]) -> Iterator[tuple[int, str, 
     for line, chunk in chunks:
         chunk = held + chunk
         start = chunk.rfind("\n") + 1
-        tail, space = chunk[start:], " " if chunk[-1:].isspace() else ""
+        tail = chunk[start:]
+        space = " " if chunk[-1:].isspace() else ""
         is_terms = (within_terms and not start) or tail.lstrip()[:1] in set("+-0123456789")
         if is_terms:
             held = "" if space else tail.rsplit(None, 1)[-1] if tail else ""
@@ -71,9 +72,11 @@ def _whole_words(chunks: Iterator[tuple[int, str]]) -> Iterator[tuple[int, str, 
         else:
             held = tail if len(tail) <= _LONGEST_DIRECTIVE else " ".join(tail.split()) + space
         if len(held) > _LONGEST_DIRECTIVE:
-            start, held = len(chunk), ""
+            start = len(chunk)
+            held = ""
         yield line, chunk[:start], within_terms
-        line, within_terms = line + chunk.count("\n"), is_terms
+        line = line + chunk.count("\n")
+        within_terms = is_terms
     yield line, held, within_terms
 
 
@@ -105,7 +108,8 @@ class _Reader:
             raise BadLine(self.last_line, "the last term is unfinished. End it with 0.")
         if len(self.ends) < self.n_terms:
             raise self._miscounted(str(len(self.ends)), "check that the file is whole")
-        literals, ends = np.frombuffer(self.literals, self.literals.typecode), np.frombuffer(self.ends, np.int64)
+        literals = np.frombuffer(self.literals, self.literals.typecode)
+        ends = np.frombuffer(self.ends, np.int64)
         return Formula._from_arrays(self.n_vars, literals, ends, self.weights, notes)
 
     def _take_terms(self, line: int, text: str) -> None:
@@ -180,7 +184,9 @@ class _Reader:
             )
         if len(words) != 4 or words[1].lower() != "dnf" or not all(re.fullmatch("[0-9]{1,30}", w) for w in words[2:]):
             raise BadLine(line, f"the header must read `p dnf VARS TERMS`, not {quoted(text)}.")
-        self.header_line, self.n_vars, self.n_terms = line, int(words[2]), int(words[3])
+        self.header_line = line
+        self.n_vars = int(words[2])
+        self.n_terms = int(words[3])
         if self.n_vars > MOST_VARIABLES:
             raise BadLine(line, f"{self.n_vars} variables are more than the limit of {MOST_VARIABLES:.0e}.")
         if self.n_terms > MOST_TERMS:

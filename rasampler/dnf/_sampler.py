@@ -43,7 +43,8 @@ class Sampler:
 
     def assignments(self, rng: np.random.Generator, size: int) -> Words:
         """Return a row for each literal, whose bit i says whether it holds in assignment i."""
-        terms, words = self.terms, -(-size // 64)
+        terms = self.terms
+        words = -(-size // 64)
         table = np.empty((2 * len(terms.rarer) + 1, words), np.uint64)
         table[:-1:2] = _random_bits(rng, terms.rarer, words)
         np.invert(table[:-1:2], out=table[1::2])
@@ -51,13 +52,15 @@ class Sampler:
         if self.cumulative is not None:
             chosen = np.searchsorted(self.cumulative, rng.random(size) * self.cumulative[-1], side="right")
             places, lanes = _spans(terms.starts[chosen], terms.starts[chosen + 1])
-            literals, bits = terms.literals[places], np.uint64(1) << (lanes % 64).astype(np.uint64)
+            literals = terms.literals[places]
+            bits = np.uint64(1) << (lanes % 64).astype(np.uint64)
             np.bitwise_or.at(table, (literals, lanes // 64), bits)
             np.bitwise_and.at(table, (literals ^ 1, lanes // 64), ~bits)
         return table
 
     def true_terms(self, table: Words) -> Ints:
-        terms, words = self.terms, table.shape[1]
+        terms = self.terms
+        words = table.shape[1]
         counts = np.zeros(64 * words, np.int64)
         step = max(min(2**15, _MOST_WORDS * len(terms) // len(terms.literals)) // words, 1)
         for first in range(0, len(terms), step):
@@ -70,7 +73,8 @@ class Sampler:
         true = table.take(self.head[0, first:last], axis=0)
         for literals in self.head[1:, first:last]:
             true &= table.take(literals, axis=0)
-        starts, ends = self.terms.starts[first:last] + len(self.head), self.terms.starts[first + 1 : last + 1]
+        starts = self.terms.starts[first:last] + len(self.head)
+        ends = self.terms.starts[first + 1 : last + 1]
         term, word = ((true != 0) & (starts < ends)[:, None]).nonzero()
         if 4 * len(term) > true.size and 4 * (ends - starts)[term].sum() > (ends[-1] - starts[0]) * true.shape[1]:
             # With so many words alive, picking them out costs more than reading every literal.
@@ -106,7 +110,8 @@ class CoverSampler:
 
 
 def sampler_for(terms: Terms, log_scale: float, *, karp_luby: bool) -> Sampler:
-    lengths, always_true = terms.lengths, 2 * len(terms.rarer)
+    lengths = terms.lengths
+    always_true = 2 * len(terms.rarer)
     head = np.full((min(int(lengths.max()), _HEAD), len(terms)), always_true, np.int64)
     for position, row in enumerate(head):
         long_enough = lengths > position
@@ -138,7 +143,8 @@ def _random_bits(rng: np.random.Generator, chances: Floats, words: int) -> Words
     fair[rows] = 0
     bits = fair.reshape(-1)
     places = (rows[:, None] * words + np.arange(words)).ravel()
-    rest, undecided = np.repeat(chances[rows], words), np.full(len(places), _ONES)
+    rest = np.repeat(chances[rows], words)
+    undecided = np.full(len(places), _ONES)
     while len(places):
         rest *= 2
         digit = rest >= 1

@@ -39,18 +39,22 @@ class Terms:
 
 def reduced(formula: Formula, weights: dict[int, Fraction]) -> Terms:
     variables, places_of = _numbered(formula)
-    rarer, log_rarer = np.full(len(variables), 0.5), np.full(len(variables), math.log(0.5))
+    rarer = np.full(len(variables), 0.5)
+    log_rarer = np.full(len(variables), math.log(0.5))
     flipped = np.zeros(len(variables), bool)
     for place, (variable, weight) in zip(np.searchsorted(variables, list(weights)), weights.items(), strict=True):
         if place < len(variables) and variables[place] == variable:
             # Exact arithmetic, since 1 − weight may be far below what a float near 1 can show.
             least = min(weight, 1 - weight)
-            rarer[place], flipped[place] = float(least), least != weight
+            rarer[place] = float(least)
+            flipped[place] = least != weight
             log_rarer[place] = math.log(least.numerator) - math.log(least.denominator) if least else -math.inf
     log_of_literal = np.stack([log_rarer, np.log1p(-rarer)], axis=1).ravel()
     certain = np.stack([np.zeros(len(variables), bool), log_rarer == -math.inf], axis=1).ravel()
 
-    literals, starts, logs = array.array("q"), array.array("q", [0]), array.array("d")
+    literals = array.array("q")
+    starts = array.array("q", [0])
+    logs = array.array("d")
     for given, lengths in _blocks(formula):
         places = places_of(np.abs(given))
         block = _reduced_block(2 * places + ((given < 0) ^ flipped[places]), lengths, log_of_literal, certain)
@@ -65,7 +69,8 @@ def reduced(formula: Formula, weights: dict[int, Fraction]) -> Terms:
 def _reduced_block(literals: Ints, lengths: Ints, log_of_literal: Floats, certain: Any) -> tuple[Ints, Ints, Floats]:
     """Return the literals, lengths and log probabilities of the terms that can be true."""
     # Sorting by term and then by literal puts repeats and contradictions side by side.
-    bits, count = len(log_of_literal).bit_length(), len(lengths)
+    bits = len(log_of_literal).bit_length()
+    count = len(lengths)
     keys = np.repeat(np.arange(count, dtype=np.int64) << bits, lengths) + literals
     keys.sort()
     wanted = np.ones(len(keys), bool)
@@ -85,15 +90,19 @@ def _reduced_block(literals: Ints, lengths: Ints, log_of_literal: Floats, certai
 
 def _blocks(formula: Formula) -> Iterator[tuple[Ints, Ints]]:
     """Yield the literals and the lengths of whole terms."""
-    ends, first, start = formula._ends, 0, 0
+    ends = formula._ends
+    first = 0
+    start = 0
     while first < len(ends):
         last = first + int(np.searchsorted(ends[first : first + _BLOCK], start + _BLOCK, side="right"))
         if last > first:
             yield formula._literals[start : ends[last - 1]], np.diff(ends[first:last], prepend=start)
         else:
-            last, literals = first + 1, _distinct(_pieces(formula._literals[start : ends[first]]))
+            last = first + 1
+            literals = _distinct(_pieces(formula._literals[start : ends[first]]))
             yield literals, np.array([len(literals)])
-        first, start = last, int(ends[last - 1])
+        first = last
+        start = int(ends[last - 1])
 
 
 def _numbered(formula: Formula) -> tuple[Ints, Callable[[Ints], Ints]]:

@@ -18,13 +18,13 @@ import rasampler
 from rasampler import best_of
 from rasampler._audit.audit import Audit
 from rasampler._driver.run import Run
-from rasampler._rules.race import Bettors, Race, Terms
+from rasampler._rules.race import Bettors, Race, RaceTerms
 
 BOUNDS = {"range": {"upper": 1}, "sd": {"sd": 0.5}, "kurtosis": {"kurtosis": 1.1}}
 
 
 def terms_of(name, k, delta, *, paired=False):
-    return Terms.of([goal_of(max_draws=9, **BOUNDS[name])] * k, 0.1, delta, 10**6, is_paired=paired)
+    return RaceTerms.of([goal_of(max_draws=9, **BOUNDS[name])] * k, 0.1, delta, 10**6, is_paired=paired)
 
 
 @pytest.mark.parametrize("paired", [False, True])

@@ -6,7 +6,7 @@ from rasampler._estimator.draws import Draws
 from rasampler._estimator.summary import BLOCK, summarise_block
 from rasampler._rules.base import Goal
 from rasampler._rules.fixed import FixedRule
-from rasampler._sampling.task import Part
+from rasampler._sampling.task import ColumnPart
 
 
 def test_a_summary_inside_which_the_rule_stops_is_asked_for_again_as_draws():
@@ -14,7 +14,7 @@ def test_a_summary_inside_which_the_rule_stops_is_asked_for_again_as_draws():
     blocks = [Draws(values) for values in np.random.default_rng(1).random((3, BLOCK))]
     feed = Feed(0, rule, [], None)
     feed.claim(0, 3 * BLOCK)
-    feed.accept(Part(0, 3 * BLOCK, [blocks[0], summarise_block(blocks[1], 2 * BLOCK), blocks[2]]))
+    feed.accept(ColumnPart(0, 3 * BLOCK, [blocks[0], summarise_block(blocks[1], 2 * BLOCK), blocks[2]]))
     assert rule.n == BLOCK < rule.wanted() < 2 * BLOCK
     assert feed.gaps.first() == range(BLOCK, 2 * BLOCK) and not feed.summarisable(10**9)
 

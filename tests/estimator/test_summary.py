@@ -6,7 +6,7 @@ from laws import quietly
 
 import rasampler
 from rasampler._estimator.draws import Draws
-from rasampler._estimator.score import Score
+from rasampler._estimator.psi_score import PsiScore
 from rasampler._estimator.summary import exact_summary
 
 LAWS = {
@@ -62,7 +62,7 @@ def test_a_root_that_the_summary_cannot_fix_is_not_passed_off_as_exact():
 def test_bounds_on_the_score_hold_where_the_summary_does_not_fix_it(name, lam):
     values = LAWS[name][0](np.random.default_rng(2), 5000)
     summary = exact_summary(Draws(values)).trimmed(50)
-    exact, bounded = Score(values, lam), Score(summary.kept, lam, body=summary.body)
+    exact, bounded = PsiScore(values, lam), PsiScore(summary.kept, lam, body=summary.body)
     for m in np.geomspace(1e-4, 1e4, 40):
         low, high = bounded.cell_bounds(m, 1.3 * m)
         assert all(low - 1e-8 <= exact(factor * m) <= high + 1e-8 for factor in (1, 1.1, 1.3))

@@ -84,7 +84,7 @@ class Command:
             options = (
                 f", pattern={repr(pattern.pattern) if plain else f're.compile({pattern.pattern!r}, {pattern.flags})'}"
             )
-        return f"Command({list(self._args)!r}{options}{', scratch=True' * self._scratch})"
+        return f"Command({list(self._args)!r}{options}{', scratch=True' if self._scratch else ''})"
 
     def _roles(self) -> list[str]:
         return [role for role in ("seed", "size") if any(f"{{{role}}}" in arg for arg in self._args)]
@@ -93,7 +93,7 @@ class Command:
         """Return a number, a list of `size` numbers, or a mapping from the names of outputs to either."""
         args = [arg.replace("{seed}", str(seed)).replace("{size}", str(size)) for arg in self._args]
         shown = f"`{shlex.join(args)}`" + ("" if seed is None else f" (seed {seed})")
-        shown += ", run in a new, empty folder," * self._scratch
+        shown += ", run in a new, empty folder," if self._scratch else ""
         # In files, a talkative program's output costs no memory.
         with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
             try:

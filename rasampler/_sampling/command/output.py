@@ -88,11 +88,13 @@ def matched(text: str, pattern: re.Pattern[str], size: int | None, *, cut: bool 
 
 def _refuse_part_of_a_number(match: re.Match[str]) -> None:
     """(\\d+) takes the 1 of 1.78, and ([\\d.]+) drops a sign or an exponent. That would be a wrong draw."""
-    text, spans = match.string, [match.span(group) for group in range(1, match.re.groups + 1)]
+    text = match.string
+    spans = [match.span(group) for group in range(1, match.re.groups + 1)]
     for start, end in spans:
         if start == end or number(text[start:end]) is None:
             continue
-        head, rest = _NUMBER_BEGUN.search(text, max(start - 40, 0), start), _NUMBER_GOES_ON.match(text, end)
+        head = _NUMBER_BEGUN.search(text, max(start - 40, 0), start)
+        rest = _NUMBER_GOES_ON.match(text, end)
         head = None if any(first < start <= last for first, last in spans) or text[start] not in "0123456789." else head
         # What the pattern itself matches after the group was left out on purpose.
         rest = rest if end == match.end() else None

@@ -58,7 +58,8 @@ def _candidates(output: str, size: int | None) -> Iterator[str]:
     for line in reversed(lines_in(output)[-_LINES_TRIED:]):
         found = list(_NUMBER.finditer(line)) if len(line) <= _LONGEST_LINE else []
         if found and number(line) is None:
-            before, after = line[: found[-1].start()], re.split(r"\s", line[found[-1].end() :])[0]
+            before = line[: found[-1].start()]
+            after = re.split(r"\s", line[found[-1].end() :])[0]
             # \S+ also takes a nan, which a stricter group would pass over for an earlier line's number.
             if before:
                 yield rf"{_loosened(before.rstrip())}\s*(\S+){_loosened(after)}"

@@ -28,13 +28,15 @@ class Scratch:
 @contextlib.contextmanager
 def scratch_folder(args: list[str]) -> Iterator[Scratch]:
     program = args[0] if os.path.dirname(args[0]) else shutil.which(args[0])
-    anchored, inputs = [args[0] if program is None else _from_here(program)], {}
+    anchored = [args[0] if program is None else _from_here(program)]
+    inputs = {}
     for arg in args[1:]:
         option, equals, value = arg.partition("=")
         prefix, name = ("", arg) if _is_input(arg) else (option + equals, value)
         if _is_input(name):
             path = _from_here(name)
-            arg, inputs[path] = prefix + path, _stamp(path)
+            arg = prefix + path
+            inputs[path] = _stamp(path)
         anchored.append(arg)
     with tempfile.TemporaryDirectory(prefix="rasampler-", ignore_cleanup_errors=True) as folder:
         yield Scratch(folder, anchored, inputs)

@@ -49,7 +49,7 @@ def deviations(values: Floats, m: float, lam: float = 1.0) -> Floats:
 
 
 @dataclass(frozen=True)
-class Score:
+class PsiScore:
     kept: Floats
     lam: float
     weight: Weight = HUBER
@@ -101,10 +101,12 @@ class Score:
 
     def exact_range(self) -> tuple[float, float]:
         """Return the range of m over which no draw of the body saturates. It is empty if first > last."""
-        body, reach = self.body, self.weight.knee / self.lam
+        body = self.body
+        reach = self.weight.knee / self.lam
         if not body.count:
             return 0.0, math.inf
-        first, last = max(body.high, 0.0) / (1 + reach), math.inf
+        first = max(body.high, 0.0) / (1 + reach)
+        last = math.inf
         if reach < 1:
             last = body.low / (1 - reach)
         elif body.low < 0:
@@ -114,7 +116,8 @@ class Score:
     def _kept_total(self, m: float) -> float:
         knee = self.weight.knee
         u = deviations(self.kept, m, self.lam)
-        remainder, floor = 0.0, -knee
+        remainder = 0.0
+        floor = -knee
         if knee == 1 and abs(self.lam - 1) < 1e-6:
             # A tiny draw then weighs −cap plus less than a rounding error, which can decide the sign of S.
             floor = -0.999
