@@ -6,11 +6,10 @@ import functools
 import re
 from typing import Any
 
-_OPTIONS = (
-    "eps|atol|delta|c|lower|upper|sd|kurtosis|threshold|quantile|minimize|paired|method|seed|log|joint|scratch|audit"
-    "|n_jobs|batch_size|max_seed|n_draws|max_draws|max_time|checkpoint_key|checkpoint|keep|retries|draw_timeout"
-)
-_MARK = re.compile(rf"<({_OPTIONS})(?:=([^<>]*))?>")
+from ._options import OPTIONS, flag_of
+
+_OTHER_ARGUMENTS = ("target", "outputs", "minimize", "paired", "scratch")
+_MARK = re.compile(rf"<({'|'.join([*OPTIONS, *_OTHER_ARGUMENTS])})(?:=([^<>]*))?>")
 _SWITCHES = {"log=False": "no --log", "audit=False": "--no-audit"}
 # The code of a note that a warning gives and a result's status repeats, so that its text need not.
 EARLY_STOP = "early stop"
@@ -77,7 +76,7 @@ def message_of(error: BaseException) -> str:
 
 
 def _as_flag(mark: re.Match[str]) -> str:
-    flag = "--" + mark[1].replace("n_jobs", "jobs").replace("_", "-")
+    flag = flag_of(mark[1])
     if mark[2] in (None, "True"):
         return flag
     return _SWITCHES.get(mark[0][1:-1], flag + " " + re.sub(r"""^(["'])([\w.-]+)\1$""", r"\2", mark[2]))

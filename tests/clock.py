@@ -7,8 +7,8 @@ import itertools
 
 import numpy as np
 
-from rasampler._api.options import with_defaults
-from rasampler._api.requests import settings_from, single_request
+from rasampler._api.keywords import with_defaults
+from rasampler._api.requests import asked_of_one, request_for, settings_from
 from rasampler._driver.opening import fresh_record
 from rasampler._driver.schedule import Schedule, Workforce
 from rasampler._driver.study import StudyCore
@@ -41,9 +41,9 @@ def ideal_time(seconds, workers):
 
 class _Run:
     def __init__(self, law, times, seed, most, options):
-        given = with_defaults("approximate", {}) | {"eps": None, "c": None} | options
-        request = single_request(lambda rng: 0, given, None, settings_from(given))
-        self.study = StudyCore(request.outputs, fresh_record(request, seed))
+        given = with_defaults("approximate", {}) | options
+        request = request_for(lambda rng: 0, asked_of_one(given, None, None), settings_from(given))
+        self.study = StudyCore(request, fresh_record(request, seed))
         self.schedule, self.rule = Schedule(self.study, request.layout), self.study.feeds[0].rule
         self.values, self.seconds = (
             law(np.random.default_rng(seed), most),

@@ -2,14 +2,20 @@
 
 import numpy as np
 
-from rasampler._api.goals import goal_and_support
+from rasampler._api.asked import asked_of
+from rasampler._api.goals import question_for_run
 from rasampler._estimator.draws import Draws
 from rasampler._rules.sequential import SequentialRule
 from rasampler._sampling.layout import Layout
 
 
+def question_of(target=None, **given):
+    (asked,) = asked_of({"delta": 0.05, "method": "sequential", **given}, None, target)
+    return question_for_run(asked, timed=False, layout=Layout(True))
+
+
 def goal_of(**given):
-    return goal_and_support({"delta": 0.05, "method": "sequential", **given}, timed=False, layout=Layout(True))[0]
+    return question_of(**given).goal
 
 
 def rule_of(goal, seed=0, state=None):

@@ -9,8 +9,21 @@ import rasampler
 
 ROOT = Path(rasampler.__file__).parent
 # Each may import only those before it.
-FOLDERS = ["_errors", "_notes", "_estimator", "_rules", "_report", "_sampling", "_files", "_audit", "_checkpoint"]
-FOLDERS += ["_kept", "_workers", "_driver", "_api", "dnf", "_cli", "__main__"]
+FOLDERS = ["_errors", "_options", "_notes", "_keys", "_estimator", "_rules", "_text", "_sampling", "_numbers"]
+FOLDERS += [
+    "_targets",
+    "_report",
+    "_files",
+    "_audit",
+    "_checkpoint",
+    "_kept",
+    "_workers",
+    "_driver",
+    "_api",
+    "dnf",
+    "_cli",
+    "__main__",
+]
 MODULES = {".".join(path.relative_to(ROOT.parent).with_suffix("").parts): path for path in ROOT.rglob("*.py")}
 
 

@@ -17,4 +17,5 @@ def test_a_call_gives_what_it_gave(name):
     outcome = outcome_of(name)
     assert outcome["text"] == RECORDED[name]["text"]
     # The last digits depend on the processor, and on the versions of NumPy and SciPy.
-    assert flat(outcome["fields"]) == pytest.approx(flat(RECORDED[name]["fields"]), rel=1e-9)
+    fields = flat(RECORDED[name]["fields"])
+    assert flat(outcome["fields"]) == [pytest.approx(x, rel=1e-9) if isinstance(x, float) else x for x in fields]

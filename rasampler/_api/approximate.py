@@ -5,14 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, TypeVar, overload
 
+from .._numbers import probability
+from .._options import BY_KEY, Keywords, Number, Spread
 from .._report.result import Result
 from .._report.results import Results
-from . import arguments as check
+from .asked import asked_of, listed_outputs, shared_delta, with_delta
 from .call import Call, delivered, execute
-from .for_each import FOR_EACH, for_each, is_for_each
-from .options import Number, Options, Spread, list_in_signature, with_defaults
-from .questions import questions_of
-from .requests import by_key, naming, output_names, request_for, settings_from, shared_delta, single_request
+from .for_each import for_each, is_for_each, naming
+from .keywords import list_in_signature, with_defaults
+from .requests import asked_of_one, by_key, request_for, settings_from
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -28,7 +29,7 @@ def approximate(
     c: Spread = None,
     *,
     outputs: None = None,
-    **options: Unpack[Options],
+    **options: Unpack[Keywords],
 ) -> Result: ...
 
 
@@ -40,7 +41,7 @@ def approximate(
     c: Spread = None,
     *,
     outputs: Iterable[Any],
-    **options: Unpack[Options],
+    **options: Unpack[Keywords],
 ) -> Results: ...
 
 
@@ -51,7 +52,7 @@ def approximate(
     c: Spread = None,
     *,
     outputs: Iterable[Any] | None = None,
-    **options: Unpack[Options],
+    **options: Unpack[Keywords],
 ) -> Result | Results:
     """Estimate a sampler's mean μ within max(atol, eps·|μ|), except with probability delta.
 
@@ -155,11 +156,10 @@ def approximate(
     >>> approximate(lambda rng: rng.normal(0.5), atol=0.1, delta=0.01, kurtosis=4, threshold=0, seed=1).side
     'above'
     """
-    given: dict[str, Any] = with_defaults("approximate", options) | {"eps": eps, "delta": delta, "c": c}
+    given = with_defaults("approximate", options, eps=eps, delta=delta, c=c)
     settings = settings_from(given)
-    answer = execute(
-        Call.of({None: single_request(sampler, given, outputs, settings)}, settings, given, is_sweep=False)
-    )
+    request = request_for(sampler, asked_of_one(given, outputs, None), settings)
+    answer = execute(Call.of({None: request}, settings, given, is_sweep=False))
     result: Result | Results = delivered(answer, answer.results[None])
     return result
 
@@ -172,7 +172,7 @@ def approximate_many(  # type: ignore[overload-overlap]
     c: Spread = None,
     *,
     outputs: None = None,
-    **options: Unpack[Options],
+    **options: Unpack[Keywords],
 ) -> Results: ...
 
 
@@ -184,7 +184,7 @@ def approximate_many(  # type: ignore[overload-overlap]
     c: Spread = None,
     *,
     outputs: Iterable[Any],
-    **options: Unpack[Options],
+    **options: Unpack[Keywords],
 ) -> dict[Key, Results]: ...
 
 
@@ -196,7 +196,7 @@ def approximate_many(
     c: Spread = None,
     *,
     outputs: None = None,
-    **options: Unpack[Options],
+    **options: Unpack[Keywords],
 ) -> list[Result]: ...
 
 
@@ -208,7 +208,7 @@ def approximate_many(
     c: Spread = None,
     *,
     outputs: Iterable[Any],
-    **options: Unpack[Options],
+    **options: Unpack[Keywords],
 ) -> list[Results]: ...
 
 
@@ -219,7 +219,7 @@ def approximate_many(
     c: Spread = None,
     *,
     outputs: Iterable[Any] | None = None,
-    **options: Unpack[Options],
+    **options: Unpack[Keywords],
 ) -> dict[Any, Any] | list[Any]:
     """Run `approximate` for many samplers on one pool. A mapping gives `Results`, and a sequence a list.
 
@@ -244,18 +244,24 @@ def approximate_many(
     >>> round(results[10].estimate)
     10
     """
-    given: dict[str, Any] = with_defaults("approximate_many", options) | {"eps": eps, "delta": delta, "c": c}
-    settings, names, keyed = settings_from(given), output_names(outputs), by_key(samplers)
-    for name in ("eps", "delta"):
-        if given[name] is not None and not (name == "eps" and is_for_each(eps)):
-            check.probability(name, given[name])
-    by_sampler = (*FOR_EACH, *(["quantile"] if isinstance(given["quantile"], Mapping) else []))
+    given = with_defaults("approximate_many", options, eps=eps, delta=delta, c=c)
+    settings = settings_from(given)
+    names = listed_outputs(outputs)
+    keyed = by_key(samplers)
+    for name, value in (("eps", None if is_for_each(eps) else eps), ("delta", delta)):
+        if value is not None:
+            probability(name, value)
+    by_sampler = (*BY_KEY, "quantile") if isinstance(given["quantile"], Mapping) else BY_KEY
     each = dict.fromkeys(keyed, given) if names else for_each(given, keyed, "sampler's key", by_sampler)
-    delta = shared_delta(given, sum(len(questions_of(own, names)) for own in each.values()))
+    asked = {}
+    for key, own in each.items():
+        with naming("Sampler", key):
+            asked[key] = asked_of(own, names, None)
+    delta = shared_delta(given, sum(map(len, asked.values())))
     requests = {}
     for key, sampler in keyed.items():
         with naming("Sampler", key):
-            requests[key] = request_for(sampler, each[key] | {"delta": delta}, names, settings)
+            requests[key] = request_for(sampler, with_delta(asked[key], delta), settings)
     answer = execute(Call.of(requests, settings, given, is_sweep=True))
     shaped = answer.results if isinstance(samplers, Mapping) else list(answer.results.values())
     results: dict[Any, Any] | list[Any] = delivered(answer, shaped, is_sweep=True)

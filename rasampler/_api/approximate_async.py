@@ -24,7 +24,7 @@ from .approximate import approximate
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-    from .options import Number, Options, Spread
+    from .._options import Keywords, Number, Spread
 
 _Ending = tuple[Any, BaseException | None]  # a result or an error
 
@@ -37,7 +37,7 @@ async def approximate_async(
     c: Spread = None,
     *,
     outputs: None = None,
-    **options: Unpack[Options],
+    **options: Unpack[Keywords],
 ) -> Result: ...
 
 
@@ -49,7 +49,7 @@ async def approximate_async(
     c: Spread = None,
     *,
     outputs: Iterable[Any],
-    **options: Unpack[Options],
+    **options: Unpack[Keywords],
 ) -> Results: ...
 
 

@@ -1,4 +1,4 @@
-"""Checks of the public arguments. Each error names the value and the remedy."""
+"""Checks of the arguments that say how to run. Each error names the value and the remedy."""
 
 from __future__ import annotations
 
@@ -7,74 +7,19 @@ import math
 import numbers
 import os
 import reprlib
-from collections.abc import Collection
 from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
 
-from .._estimator.draws import Scaled
 from .._notes import Note, option, refusal
-from .._rules.base import MOST_DRAWS
+from .._numbers import positive, whole_number
 from .._sampling.forms import Form
 from .._sampling.layout import Layout
 from .._sampling.seeds import MOST_CALL_SEEDS
-from .._sampling.values import BadDraw, as_scaled
 
 _LARGEST_BATCH = 2**30
-
-
-def real_number(name: str, value: Any) -> Scaled:
-    try:
-        if not isinstance(value, (bool, np.bool_)):
-            return as_scaled(value)
-    except BadDraw:
-        pass
-    raise TypeError(f"{name} must be a real number, not {reprlib.repr(value)}.")
-
-
-def probability(name: str, value: Any) -> float:
-    number = float(real_number(name, value))
-    if 0 < number < 1:
-        return number
-    hint = Note(f" For {number:g}%, write <{name}={number / 100:g}>.") if 1 <= number < 100 else ""
-    raise ValueError(f"{name} must lie strictly between 0 and 1, but it is {number:g}." + hint)
-
-
-def positive(name: str, value: Any) -> float:
-    number = float(real_number(name, value))
-    if not 0 < number < math.inf:
-        raise ValueError(f"{name} must be a finite number above 0, but it is {number:g}.")
-    return number
-
-
-def spread(c: Any) -> float:
-    # A larger c is just as true, and keeps 1/c² within the range of a float.
-    return max(positive("c", c), 1e-100)
-
-
-def whole_number(name: str, value: Any, least: int, most: int = MOST_DRAWS) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise TypeError(f"{name} must be a whole number, not {reprlib.repr(value)}.")
-    number: Any = value
-    if not least <= number <= most or number != int(number):
-        raise ValueError(f"{name} must be a whole number from {least} to {most:,}, but it is {reprlib.repr(value)}.")
-    return int(number)
-
-
-def flag(name: str, value: Any, *, optional: bool = False) -> Any:
-    if optional and value is None:
-        return None
-    if not isinstance(value, (bool, np.bool_)):
-        raise TypeError(f"{name} must be True or False{', or None' if optional else ''}, not {reprlib.repr(value)}.")
-    return bool(value)
-
-
-def one_of(name: str, value: Any, choices: Collection[str]) -> str:
-    if not isinstance(value, str) or value not in choices:
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {reprlib.repr(value)}.")
-    return value
 
 
 def jobs(n_jobs: Any) -> int | str | None:

@@ -8,7 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from .._kept.store import MOST_NUMBERS
+from .._keys import key_text
 from .._notes import Note, refusal
+from .._numbers import MissingArgument, flag, one_of, positive, probability
+from .._options import OPTIONS, taken_by
 from .._report.choice import Choice
 from .._report.result import with_details
 from .._report.results import Results
@@ -16,15 +19,14 @@ from .._rules.methods import METHODS
 from .._rules.race import Race, RaceTerms
 from .._sampling.seeds import seed_as_int, seed_for_key
 from . import arguments as check
+from .asked import asked_of
 from .call import Answer, Call, delivered, execute
-from .for_each import for_each
-from .goals import MissingArgument
-from .keys import key_text
-from .options import with_defaults
-from .requests import by_key, naming, request_for, settings_from
+from .for_each import for_each, naming
+from .keywords import with_defaults
+from .requests import by_key, request_for, settings_from
 
 MOST_SAMPLERS = 10_000
-_REFUSED = ("eps", "c", "threshold", "quantile", "n_draws", "outputs", "joint", "log")
+_REFUSED = ("outputs", "target", *(name for name in OPTIONS if name not in taken_by("best")))
 _CHOICES = 'Give every sampler one kind of bound: a range, <sd>, <kurtosis> or <method="bernoulli">.'
 
 
@@ -62,20 +64,20 @@ def best_of(
             raise ValueError(f"best_of takes no {name}: it compares single means, to within atol. Leave it out.")
     if atol is None or delta is None:
         raise MissingArgument(Note("Give <atol>, the largest difference that does not matter to you, and <delta>."))
-    atol = check.positive("atol", atol)
-    delta = check.probability("delta", delta)
+    atol = positive("atol", atol)
+    delta = probability("delta", delta)
     keyed = by_key(samplers)
     if not 2 <= len(keyed) <= MOST_SAMPLERS:
         raise ValueError(f"Give from 2 to {MOST_SAMPLERS:,} samplers to choose among, not {len(keyed):,}.")
-    given = with_defaults("best_of", options) | {"eps": None, "c": None, "delta": delta / len(keyed)}
-    if check.flag("paired", paired):
+    given = with_defaults("best_of", options, delta=delta / len(keyed))
+    if flag("paired", paired):
         if given["batch_size"] not in (None, 1):
             raise refusal(
                 "<paired=True> gives each draw a call of its own, so it takes no <batch_size>. Leave one out."
             )
         given["batch_size"] = 1
-    method = METHODS[check.one_of("method", given["method"] or "sequential", METHODS)]
-    if method.size or method.is_quantile or (method.needs and all(given[name] is None for name in method.needs)):
+    method = METHODS[one_of("method", given["method"] or "sequential", METHODS)]
+    if method.size or (method.needs and all(given.get(name) is None for name in method.needs)):
         raise refusal(f'{_CHOICES} For an answer with no guarantee, use <method="clt">.')
     # The bets read the draws themselves, so a race is saved as kept draws.
     if not isinstance(check.keep(given["keep"]), Path):
@@ -85,9 +87,9 @@ def best_of(
     requests = {}
     for key, own in for_each(given, keyed, "sampler's key").items():
         with naming("Sampler", key):
-            requests[key] = replace(request_for(keyed[key], own, None, settings, follows=True), is_raced=True)
-    goals = [request.outputs[0].goal for request in requests.values()]
-    scale = -atol if check.flag("minimize", minimize) else atol
+            requests[key] = replace(request_for(keyed[key], asked_of(own), settings, follows=True), is_raced=True)
+    goals = [request.questions[0].goal for request in requests.values()]
+    scale = -atol if flag("minimize", minimize) else atol
     terms = RaceTerms.of(goals, scale, delta, goals[0].max_draws or MOST_NUMBERS, is_paired=paired)
     if not terms.has_a_common_bound:
         raise refusal(_CHOICES)

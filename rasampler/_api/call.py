@@ -21,14 +21,15 @@ from .._driver.run import Run
 from .._errors import CheckpointError, Interrupted, SamplerError
 from .._files.names import FileName, checkpoint_name, kept_name
 from .._kept.file import side_of
+from .._keys import key_text
 from .._notes import about, message_of, refusal
+from .._options import Options
 from .._report.result import Status, warn
 from .._report.results import Results, Sweep
 from .._rules.race import Race, RaceTerms
 from .._sampling.seeds import seed_as_int, seed_for_key
 from . import arguments as check
-from .keys import key_text
-from .requests import naming
+from .for_each import naming
 
 
 @dataclass(frozen=True)
@@ -47,9 +48,7 @@ class Call:
     unseeded_base: int | None = None  # the seed to take if none was given or stored
 
     @classmethod
-    def of(
-        cls, requests: Mapping[Any, Request], settings: Settings, given: Mapping[str, Any], *, is_sweep: bool
-    ) -> Call:
+    def of(cls, requests: Mapping[Any, Request], settings: Settings, given: Options, *, is_sweep: bool) -> Call:
         path = check.path("checkpoint", given["checkpoint"])
         keep = check.keep(given["keep"])
         if isinstance(keep, Path) and path in (keep, side_of(keep).path) and not is_sweep:
@@ -81,7 +80,7 @@ def execute(call: Call) -> Answer:
 def _answer(call: Call, runs: dict[Any, Run], ending: Status) -> Answer:
     answer = Answer(ending)
     errors = []
-    has_outputs = [request.names is not None for request in call.requests.values()]
+    has_outputs = [request.keys is not None for request in call.requests.values()]
     results: dict[Any, Any] = Results() if not any(has_outputs) else Sweep() if all(has_outputs) else {}
     answer.results = results
     for key, run in runs.items():

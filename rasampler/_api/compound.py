@@ -4,28 +4,31 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from .._estimator.draws import Floats, Scaled
+from .._numbers import MissingArgument, flag, one_of, positive, probability
+from .._options import BOUNDS, Options
 from .._report.result import Result
 from .._rules import allocation
 from .._rules.base import Goal
 from .._rules.methods import METHODS, Method
 from .._sampling.compound import MOST_PARTS, USUAL_BATCH, Part, sum_of
 from .._sampling.forms import form_of
-from .._sampling.layout import Layout
 from .._sampling.values import Support
+from .._targets.bounds import checked_bounds
+from .._targets.target import Setting
 from . import arguments as check
 from .compound_pilot import Pilot
 from .compound_run import CompoundJob, run_compound
-from .for_each import for_each
-from .goals import MissingArgument, assumptions, goal_and_support
-from .options import with_defaults
-from .requests import by_key, naming
+from .for_each import for_each, naming, values_for_each
+from .goals import goal_of
+from .keywords import with_defaults
+from .requests import by_key
 
-_BOUNDS = ("lower", "upper", "sd", "kurtosis")
+_BOUNDS = tuple(name for name in BOUNDS if name != "c")
 _KEY = "sampler's key"
 _SUM_CHOICES = (
     "A sum needs one kind of assumption that holds for every sampler: sd, kurtosis, or a range (upper, with lower if "
@@ -65,7 +68,7 @@ def approximate_product(
     """
     given = _given("approximate_product", options, eps, delta)
     for name in (*_BOUNDS, "atol"):
-        if given[name] is not None:
+        if given.get(name) is not None:
             raise ValueError(
                 f"approximate_product takes no {name}: it needs eps, and c for each sampler. Draws in [0, upper] "
                 f"whose mean is at least m have c = sqrt(upper/m − 1)."
@@ -77,9 +80,10 @@ def approximate_product(
         )
     keyed = _keyed(samplers)
     cs = np.array([min(value, 1e100) for value in _positive_for_each("c", c, keyed).values()])
-    goal, support = goal_and_support(given | {"c": 1.0}, timed=False, layout=Layout(False))
+    goal = goal_of(given | {"c": 1.0})
+    support = checked_bounds(given | {"c": 1.0, "method": goal.method}, Setting())[1]
     # The compound draws are no logarithms, even if the samplers' are.
-    arguments = {"method": goal.method, "threshold": goal.threshold}
+    arguments = cast(Options, {"method": goal.method, "threshold": goal.threshold})
     job = CompoundJob(
         keyed,
         _parts(keyed, dict.fromkeys(keyed, support), given),
@@ -125,15 +129,15 @@ def approximate_sum(
     if options.pop("c", None) is not None:
         raise ValueError(f"approximate_sum takes no c. {_SUM_CHOICES}")
     given = _given("approximate_sum", options, eps, delta)
-    if check.flag("log", given["log"]):
+    if flag("log", given["log"]):
         raise ValueError("approximate_sum takes no log=True. Return the draws themselves, all divided by one constant.")
     if _row(given).size or _row(given).is_binary:
         raise ValueError(f"approximate_sum cannot use method={given['method']!r}. {_SUM_CHOICES}")
     keyed = _keyed(samplers)
     bounds, supports = _SumBounds.checked(keyed, given)
     shared = bounds.of_sum(np.ones(len(keyed)))
-    goal, _ = goal_and_support(given | shared, timed=False, layout=Layout(False))
-    arguments = {name: given[name] for name in ("method", "atol", "threshold")}
+    goal = goal_of(given | shared)
+    arguments: Options = {"method": given["method"], "atol": given["atol"], "threshold": given["threshold"]}
     job = CompoundJob(
         keyed,
         _parts(keyed, supports, given),
@@ -158,27 +162,26 @@ class _SumBounds:
         self.sds = _all(sds) if any(g.sd for g in goals) else None
 
     @staticmethod
-    def checked(keyed: dict[Any, Any], given: dict[str, Any]) -> tuple[_SumBounds, dict[Any, Support]]:
+    def checked(keyed: dict[Any, Any], given: Options) -> tuple[_SumBounds, dict[Any, Support]]:
         each = for_each(given, keyed, _KEY, _BOUNDS)
         goals = []
         supports = {}
         is_unproven = not _row(given).is_proven
         for key in keyed:
-            own = {name: each[key][name] for name in _BOUNDS}
-            if not is_unproven and all(own[name] is None for name in ("upper", "sd", "kurtosis")):
+            if not is_unproven and all(each[key].get(name) is None for name in ("upper", "sd", "kurtosis")):
                 raise ValueError(f"Sampler {key!r} has no bound. {_SUM_CHOICES}")
             with naming("Sampler", key):
-                goal, supports[key] = assumptions(own | {"delta": given["delta"], "method": given["method"]})
+                goal, supports[key] = checked_bounds(each[key], Setting())
             goals.append(goal)
         bounds = _SumBounds(goals)
         if not is_unproven and bounds.sds is None and bounds.kurtoses is None and bounds.widths is None:
             raise ValueError(f"The samplers have different kinds of bound. {_SUM_CHOICES}")
         return bounds, supports
 
-    def of_sum(self, counts: Floats) -> dict[str, Any]:
+    def of_sum(self, counts: Floats) -> Options:
         sd = None if self.sds is None else allocation.sum_sd(self.sds, counts)
         kurtosis = None if self.kurtoses is None else allocation.sum_kurtosis(self.kurtoses, counts)
-        return {"lower": self.lower, "upper": self.upper, "sd": sd, "kurtosis": kurtosis}
+        return cast(Options, {"lower": self.lower, "upper": self.upper, "sd": sd, "kurtosis": kurtosis})
 
 
 def _sum_cost(goal: Goal, bounds: _SumBounds, pilot: Pilot) -> allocation.SumCost:
@@ -208,9 +211,13 @@ def _total(bounds: list[Scaled | None]) -> Scaled | None:
     return sum_of(known) if len(known) == len(bounds) else None
 
 
-def _given(function: str, options: dict[str, Any], eps: Any, delta: Any) -> dict[str, Any]:
+def _given(function: str, options: dict[str, Any], eps: Any, delta: Any) -> Options:
     if options.pop("outputs", None) is not None or options.pop("joint", False):
         raise ValueError(f"{function} gives one number, so it takes no outputs or joint. Leave them out.")
+    if options.pop("target", None) is not None:
+        raise ValueError(
+            f"{function} combines means, so it takes no target. Use approximate on a sampler of the total."
+        )
     if options.get("quantile") is not None:
         raise ValueError(
             f"{function} combines means, so it takes no quantile. Use approximate on a sampler of the total."
@@ -219,11 +226,11 @@ def _given(function: str, options: dict[str, Any], eps: Any, delta: Any) -> dict
         raise MissingArgument(f"{function} shares out its draws by a tolerance, so give one. It takes no n_draws.")
     if delta is None:
         raise MissingArgument("Give delta, the chance of a wrong answer that you accept, such as delta=0.05.")
-    return with_defaults(function, options) | {"eps": eps, "delta": check.probability("delta", delta)}
+    return with_defaults(function, options, eps=eps, delta=probability("delta", delta))
 
 
-def _row(given: dict[str, Any]) -> Method:
-    return METHODS[check.one_of("method", given["method"] or "sequential", METHODS)]
+def _row(given: Options) -> Method:
+    return METHODS[one_of("method", given["method"] or "sequential", METHODS)]
 
 
 def _keyed(samplers: Any) -> dict[Any, Any]:
@@ -234,12 +241,12 @@ def _keyed(samplers: Any) -> dict[Any, Any]:
 
 
 def _positive_for_each(name: str, value: Any, keyed: dict[Any, Any]) -> dict[Any, float]:
-    values = {key: own[name] for key, own in for_each({name: value}, keyed, _KEY, [name]).items()}
+    values = values_for_each(name, value, keyed, _KEY)
     for key, own in values.items():
         if own is None:
             raise MissingArgument(f"Sampler {key!r} has no value in {name}. Give one for all, or one for each.")
         with naming("Sampler", key):
-            values[key] = check.positive(name, own)
+            values[key] = positive(name, own)
     return values
 
 
@@ -247,9 +254,9 @@ def _costs(costs: Any, keyed: dict[Any, Any]) -> Floats:
     return np.array(list(_positive_for_each("costs", 1.0 if costs is None else costs, keyed).values()))
 
 
-def _parts(keyed: dict[Any, Any], supports: dict[Any, Support], given: dict[str, Any]) -> tuple[Part, ...]:
+def _parts(keyed: dict[Any, Any], supports: dict[Any, Support], given: Options) -> tuple[Part, ...]:
     forms = {}
-    vectorized = check.flag("vectorized", given["vectorized"], optional=True)
+    vectorized = flag("vectorized", given["vectorized"], optional=True)
     for key, sampler in keyed.items():
         with naming("Sampler", key):
             forms[key] = form_of(sampler, vectorized)

@@ -19,11 +19,13 @@ from .._driver.request import Settings
 from .._errors import SamplerError
 from .._estimator.draws import Floats
 from .._notes import Note
+from .._options import Options
 from .._report.result import Result, Status
 from .._sampling.compound import Part
 from .._sampling.seeds import seed_for_key
+from .asked import asked_of
 from .call import Call, execute
-from .options import with_defaults
+from .keywords import with_defaults
 from .requests import request_for
 
 USUAL_SIZE = 128
@@ -52,7 +54,7 @@ def run_pilot(
     parts: tuple[Part, ...],
     size: int,
     seed: int,
-    given: dict[str, Any],
+    given: Options,
     settings: Settings,
     *,
     for_sds: bool,
@@ -68,7 +70,7 @@ def run_pilot(
             options["eps"] = 1e-15 if for_sds or batched or part.form.takes("seed") else 0.99
             options["batch_size"] = min(part.batch_size, max(size // 2, 1)) if batched else None
             options["max_seed"] = given["max_seed"] if part.form.takes("seed") else None
-            requests[position] = request_for(sampler, options, None, settings)
+            requests[position] = request_for(sampler, asked_of(options), settings)
     if not requests:
         return Pilot()
     try:

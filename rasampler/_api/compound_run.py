@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -20,15 +20,18 @@ from .._estimator.draws import Floats
 from .._files.names import FileName, checkpoint_name, kept_name
 from .._kept.file import side_of
 from .._notes import about
+from .._numbers import whole_number
+from .._options import Options
 from .._report.fields import Status
 from .._report.result import Result, with_details
 from .._rules.allocation import ProductCost, SumCost, cheapest_counts
 from .._sampling.compound import CappedCompound, Compound, Part, in_rows, recorded_plan
 from .._sampling.seeds import seed_as_int
 from . import arguments as check
+from .asked import asked_of
 from .call import Call, delivered, execute
 from .compound_pilot import NO_TIME, USUAL_SIZE, Pilot, run_pilot, time_left
-from .options import with_defaults
+from .keywords import with_defaults
 from .requests import request_for, settings_from
 
 _PASSED_ON = ("eps", "delta", "checkpoint", "keep", "checkpoint_key")
@@ -44,7 +47,7 @@ class CompoundJob:
     is_product: bool
     needs_pilot: bool
     model: Callable[[Pilot], ProductCost | SumCost]
-    arguments: Callable[[Floats], dict[str, Any]]  # those of `approximate` that depend on the kind, given the counts
+    arguments: Callable[[Floats], Options]  # those of `approximate` that depend on the kind, given the counts
 
 
 @dataclass(frozen=True)
@@ -56,19 +59,17 @@ class _Plan:
     notes: dict[int, list[str]] = field(default_factory=dict)  # by a sampler's position
 
 
-def run_compound(job: CompoundJob, given: dict[str, Any]) -> Result:
+def run_compound(job: CompoundJob, given: Options) -> Result:
     began = time.perf_counter()
     settings = settings_from(given)
-    budget = None if given["max_draws"] is None else check.whole_number("max_draws", given["max_draws"], 1)
+    budget = None if given["max_draws"] is None else whole_number("max_draws", given["max_draws"], 1)
     max_seed = check.largest_seed(given["max_seed"], takes_seed=any(part.form.takes("seed") for part in job.parts))
     plan = _plan(job, given | {"max_seed": max_seed}, settings, budget)
-    options: dict[str, Any] = (
-        with_defaults("approximate", {}) | {name: given[name] for name in _PASSED_ON} | {"seed": plan.seed, "c": None}
-    )
+    options = with_defaults("approximate", {}, seed=plan.seed, **{name: given.get(name) for name in _PASSED_ON})
     options |= job.arguments(np.array(plan.counts, float))
     if budget is not None:
-        options["max_draws"] = (budget - plan.pilot_draws) // sum(plan.counts)
-        if options["max_draws"] < 1 and not plan.stopped:
+        options["max_draws"] = averages = (budget - plan.pilot_draws) // sum(plan.counts)
+        if averages < 1 and not plan.stopped:
             raise ValueError(
                 f"max_draws={budget} counts the draws of all the samplers, and one average of each takes "
                 f"{plan.pilot_draws + sum(plan.counts):,}. Allow more, or set max_time instead."
@@ -88,18 +89,18 @@ def run_compound(job: CompoundJob, given: dict[str, Any]) -> Result:
     notes[:0] = dict.fromkeys(notes_on_twins(job.samplers).values())
     keys, counts = tuple(job.samplers), sum(plan.counts)
     combination = Combination(keys, job.is_product, plan.pilot_draws, counts, budget, tuple(notes[:_MOST_NOTES]))
-    request = replace(request_for(sampler, options, None, settings), combination=combination)
+    request = replace(request_for(sampler, asked_of(options), settings), combination=combination)
     answer = execute(Call.of({None: request}, time_left(settings, began), options, is_sweep=False))
     result = answer.results[None]
     answer.ending = plan.stopped or answer.ending
     changes: dict[str, Any] = {"notes": (_IN_PILOT,), "status": plan.stopped} if plan.stopped else {}
-    changes["threshold"] = None if given["threshold"] is None else float(given["threshold"])
+    changes["threshold"] = None if given["threshold"] is None else float(cast(float, given["threshold"]))
     result = with_details(result, log=bool(given["log"]), assumed="the bounds on each sampler")
     final: Result = delivered(answer, replace(result, elapsed=time.perf_counter() - began, **changes))
     return final
 
 
-def _stored_run(given: dict[str, Any]) -> tuple[FileName | None, Record | KeptRecord | None, bool]:
+def _stored_run(given: Options) -> tuple[FileName | None, Record | KeptRecord | None, bool]:
     """Return the checkpoint or the kept file, what it says of its run, and whether it holds draws."""
     path = check.path("checkpoint", given["checkpoint"])
     kept = check.keep(given["keep"])
@@ -112,7 +113,7 @@ def _stored_run(given: dict[str, Any]) -> tuple[FileName | None, Record | KeptRe
     return kept_name(kept), record if has_draws or (record and not record.columns) else stored, has_draws
 
 
-def _plan(job: CompoundJob, given: dict[str, Any], settings: Settings, budget: int | None) -> _Plan:
+def _plan(job: CompoundJob, given: Options, settings: Settings, budget: int | None) -> _Plan:
     file, stored, has_draws = _stored_run(given)
     k = len(job.parts)
     if file is not None and stored is not None and has_draws:

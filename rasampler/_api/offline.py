@@ -9,10 +9,10 @@ from .._estimator.crossings import downward_crossings
 from .._estimator.psi_score import PsiScore
 from .._estimator.solvers import SOLVERS, root, root_between
 from .._estimator.summary import body_of
+from .._numbers import one_of, positive, probability, spread
 from .._report.result import warn
 from .._rules import sizes
 from .._sampling.values import checked_values, plain_floats
-from . import arguments as check
 
 
 def required_draws(eps: float, delta: float, c: float, *, method: str = "psi") -> int:
@@ -23,8 +23,8 @@ def required_draws(eps: float, delta: float, c: float, *, method: str = "psi") -
     >>> required_draws(eps=0.05, delta=0.05, c=1.0)
     2966
     """
-    method = check.one_of("The method of a run whose size is known beforehand", method, sizes.SIZES)
-    return sizes.draws_needed(method, check.probability("eps", eps), check.probability("delta", delta), check.spread(c))
+    method = one_of("The method of a run whose size is known beforehand", method, sizes.SIZES)
+    return sizes.draws_needed(method, probability("eps", eps), probability("delta", delta), spread(c))
 
 
 def psi_estimate(values: Iterable[Any], lam: float, *, solver: str = "auto") -> float:
@@ -44,8 +44,8 @@ def psi_estimate(values: Iterable[Any], lam: float, *, solver: str = "auto") -> 
     >>> round(psi_estimate([1, 2, 3, 1000], 1.0), 3)
     2.834
     """
-    solve = SOLVERS[check.one_of("solver", solver, SOLVERS)]
-    lam = check.positive("lam", lam)
+    solve = SOLVERS[one_of("solver", solver, SOLVERS)]
+    lam = positive("lam", lam)
     if not 1e-100 <= lam <= 1e100:
         raise ValueError(f"lam must lie between 1e-100 and 1e100, but it is {lam:g}.")
     score = PsiScore(plain_floats(checked_values(values)), lam)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from .._errors import SamplerError
+from .._numbers import flag, whole_number
 from .._sampling.forms import form_of
 from .._sampling.global_state import GlobalState, other_threads_may_draw
 from .._sampling.outputs import row_of
@@ -33,9 +34,9 @@ def replay(
     >>> replay(lambda rng: rng.random(), 7, 3) == replay(lambda rng: rng.random(), 7, 3)
     True
     """
-    form = form_of(sampler, check.flag("vectorized", vectorized, optional=True))
+    form = form_of(sampler, flag("vectorized", vectorized, optional=True))
     layout = check.layout_for(form, batch_size, max_seed)
-    index = check.whole_number("index", index, 0)
+    index = whole_number("index", index, 0)
     if seed is None:
         raise TypeError("seed is None, which repeats no run. Give the seed of the result or of the error.")
     seed = seed_as_int(seed)

@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import Any
 
 from .._audit.audit import Audit
-from .._audit.check import Subject
 from .._audit.held_state import HeldState
 from .._audit.reachable import Reachable
 from .._checkpoint.file import exclusive_use
@@ -24,21 +23,23 @@ from .._errors import CheckpointError, SamplerError
 from .._files.names import kept_name
 from .._kept.file import side_of
 from .._notes import message_of
+from .._numbers import whole_number
+from .._options import Number, Spread, taken_by
 from .._report.result import warn
 from .._sampling.collector import Collector
+from .._sampling.columns import Converted, picks_of
 from .._sampling.outputs import Picker, changed_width
 from .._sampling.recorder import Recorder
 from .._sampling.seeds import OutOfSeeds, Streams, seed_as_int
 from .._sampling.task import ColumnPart, Outcome, Task
 from .._sampling.values import BadDraw, as_draws, as_scaled
 from . import arguments as check
-from .for_each import FOR_EACH
-from .options import Number, Spread, with_defaults
-from .requests import output_names, settings_from, single_request
+from .asked import listed_outputs
+from .keywords import with_defaults
+from .requests import asked_of_one, request_for, settings_from
 from .stored_study import VERSION, StoredStudy, plain_argument, stored_number, told_value
 
 MOST_TRIALS = 10**7  # in one answer to `ask`, where they take some gigabytes
-_TAKEN = (*FOR_EACH, "joint", "log", "seed", "max_seed", "max_draws", "n_draws", "keep", "quantile")
 _LOST_TRIALS = (
     "Trials that an earlier process had asked for were asked for again. The guarantee needs a lost trial to come out "
     "the same again, or to be lost for reasons unrelated to its value."
@@ -87,11 +88,13 @@ class Study:
     ) -> None:
         arguments = {"eps": eps, "delta": delta, "c": c, **options}
         arguments = {name: plain_argument(name, value) for name, value in arguments.items()}
-        given = with_defaults("Study", {name: arguments[name] for name in options}) | arguments
-        for name in (name for name in options if name not in _TAKEN):
+        given = with_defaults("Study", {name: arguments[name] for name in options}, **arguments)
+        for name in (name for name in options if name not in taken_by("study")):
             raise TypeError(f"Study() takes no {name}, since you make the draws. Leave it out, or use approximate.")
-        outputs = None if (names := output_names(outputs)) is None else list(names)
-        self._request = single_request(_told, given, outputs, settings_from(given))
+        outputs = listed_outputs(outputs)
+        self._request = request_for(_told, asked_of_one(given, outputs, None), settings_from(given))
+        self._columns = self._request.columns
+        self._picks = picks_of(self._columns)
         self._began = time.perf_counter()
         self._keep = check.keep(given["keep"])
         self._seed = seed_as_int(given["seed"])
@@ -108,13 +111,10 @@ class Study:
 
     def __getstate__(self) -> StoredStudy:
         keep = str(self._keep) if isinstance(self._keep, Path) else self._keep
-        picks = self._request.picks
-        # Several questions can be about one output.
-        places = [picks.index(pick) for pick in dict.fromkeys(picks)]
         return {
             "version": VERSION,
             "arguments": self._arguments | {"seed": self._seed, "keep": keep},
-            "told": [(index, [stored_number(row[place]) for place in places]) for index, row in self._told.items()],
+            "told": [(index, list(map(stored_number, row))) for index, row in self._told.items()],
             "pending": list(self._pending),
             "asked": self._asked,
             "width": self._width,
@@ -131,7 +131,7 @@ class Study:
         with self._turn():
             self._note_asked(stored["asked"])
             for index, numbers in stored["told"]:
-                self._tell(index, told_value(numbers, self._arguments["outputs"]))
+                self._tell(index, told_value(numbers, self._picks))
             waiting = (index for index in stored["pending"] if index not in self._told)
             self._pending = {index: Trial(index, self._streams.call_seed(index)) for index in waiting}
         self._width = stored["width"]
@@ -171,15 +171,11 @@ class Study:
             record.evidence = copy.deepcopy(keeper.stored.evidence) if keeper.stored else record.evidence
             keeper.begin(record)
             keeper.note_question(was_seen_early=self._was_seen_early)
-        self._core = core = StudyCore(request.outputs, record)
+        self._core = core = StudyCore(request, record)
         self._streams = Streams(self._seed, seed_globals=False, max_seed=request.layout.max_seed)
-        evidence, rules = [stored.evidence for stored in core.stored], [feed.rule for feed in core.feeds]
         # With no sampler to look at or call, the checks that read the draws alone remain.
         nothing = Reachable()
-        source = request.source(self._seed)
-        self._audit = Audit(
-            Subject(source, nothing, HeldState(nothing), False, record.evidence, evidence, rules, None, [])
-        )
+        self._audit = Audit(core.subject(request.source(self._seed), nothing, HeldState(nothing), may_repeat=False))
         self._told: dict[int, tuple[Any, ...]] = {}
         self._width = None
         self._next = 0  # to look at, for a trial to ask for
@@ -215,7 +211,7 @@ class Study:
         A call that would return more than 10,000,000 is a `ValueError`.
         """
         with self._turn():
-            trials = self._new_trials(check.whole_number("n", n, 1))
+            trials = self._new_trials(whole_number("n", n, 1))
             self._pending |= {trial.index: trial for trial in trials}
             self._has_lost_trials |= any(trial.index < self._asked for trial in trials)
             self._note_asked(trials[-1].index + 1 if trials else 0)
@@ -232,7 +228,7 @@ class Study:
         rules = [] if self.done else [feed.rule for feed in self._core.unfinished if feed.cap is None]
         # An early forecast is too low, so a rule that does not know its end may be ahead by one request.
         horizon = max((max(rule.wanted(), rule.forecast(), rule.n + n * rule.open_ended) for rule in rules), default=0)
-        horizon = min(horizon, self._request.outputs[0].goal.max_draws or horizon)
+        horizon = min(horizon, self._request.questions[0].goal.max_draws or horizon)
         left = min(horizon, self._request.layout.max_seed or horizon) - len(self._told) - len(self._pending)
         if min(n, left) > MOST_TRIALS:
             raise ValueError(
@@ -258,25 +254,25 @@ class Study:
         trial, or a bad one, is a `ValueError` that changes nothing.
         """
         with self._turn():
-            self._tell(check.whole_number("index", index, 0), value)
+            self._tell(whole_number("index", index, 0), value)
 
     def _tell(self, index: int, value: Any) -> None:
         if index >= self._asked:
             raise ValueError(f"No trial with the index {index} has been asked for. Give a trial's index, not its seed.")
-        names = self._request.names
-        picker = None if names is None else Picker(self._request.picks)
-        row = [value] if picker is None else picker.from_draw(value)
-        width = None if picker is None else picker.width
+        picker = Picker(self._picks)
+        row = picker.from_draw(value)
+        width = picker.width
         if None not in (width, self._width) and width != self._width:
             raise ValueError(f"The value of trial {index} {changed_width(width or 0, self._width or 0)}")
-        parts = {output: self._part(index, output, returned) for output, returned in enumerate(row)}
+        picked = {pick: _converted(returned) for pick, returned in zip(self._picks, row, strict=True)}
+        parts = {output: self._part(index, output, picked) for output in range(len(self._columns))}
         numbers = tuple(map(as_scaled, row))
         if self._told.get(index, numbers) != numbers:
             raise ValueError(f"Trial {index} was told another value before. A trial has one value: keep the first.")
         if index in self._told:
             return
         if self._keeper is not None:
-            (recorder := Recorder(self._request.picks, index)).add(value, None, math.nan)
+            (recorder := Recorder(self._picks, index)).add(value, None, math.nan)
             if (rows := recorder.rows(index, index + 1)) is not None:
                 self._keeper.add(rows, self._core.record, sync=True)
         self._told[index], self._width = numbers, self._width or width
@@ -308,19 +304,22 @@ class Study:
         warn(warnings)
         return result
 
-    def _part(self, index: int, output: int, returned: Any) -> ColumnPart:
-        collector = Collector(output, self._request.outputs[output].support, Task(index, index + 1, {output: range(0)}))
-        try:
-            if isinstance(returned, BadDraw):
-                raise returned
-            collector.add(index, *as_draws([as_scaled(returned)]))
-            problem = collector.part.failure and collector.part.failure.reason
-        except BadDraw as bad:
-            problem = str(bad)
-        if problem:
-            which = "The value" if self._request.names is None else f"Output {self._request.names[output]!r}"
-            raise ValueError(f"{which} of trial {index} {problem}")
+    def _part(self, index: int, output: int, picked: dict[Any, Converted]) -> ColumnPart:
+        column = self._columns[output]
+        collector = Collector(output, column, Task(index, index + 1, {output: range(0)}))
+        collector.add(index, *column.numbers(picked))
+        if failure := collector.part.failure:
+            raise ValueError(f"{column.label or 'The value'} of trial {index} {failure.reason}")
         return collector.finished()
+
+
+def _converted(returned: Any) -> Converted:
+    try:
+        if isinstance(returned, BadDraw):
+            raise returned
+        return as_draws([as_scaled(returned)])
+    except BadDraw as bad:
+        return as_draws([])[0], BadDraw(message_of(bad))
 
 
 def _stamp_of(path: Path) -> list[tuple[int, int, int]]:

@@ -50,7 +50,8 @@ class Subject:
         return self.checkpoint
 
     def of_output(self, output: int) -> str:
-        return "" if self.source.names is None else f" of output {self.source.names[output]!r}"
+        label = self.source.columns[output].label
+        return f" of {label[0].lower()}{label[1:]}" if label else ""
 
     def is_elsewhere(self, outcome: Outcome) -> bool:
         return outcome.process is not None and outcome.process != self.process

@@ -6,9 +6,9 @@ import math
 
 from .._estimator.draws import Scaled
 from .._notes import Note
-from .._report.digits import number_text
 from .._rules.base import Verdict
 from .._sampling.task import Outcome
+from .._text.digits import number_text
 from .calls import MadeCall, Seen
 from .candidates import Candidates
 from .check import Check, Experiment, Repeat, Subject
@@ -78,10 +78,10 @@ class RetriedCalls(Check):
     def _largest_shift(self, output: int) -> str | None:
         """Bound how far the average is from that of each draw's first call, if the target is a mean with a range."""
         source = self.subject.source
-        support = source.supports[output]
+        support = source.columns[output].support
         lower, upper = (Scaled(0.0), Scaled(1.0)) if support.binary else (support.lower, support.upper)
         n = self.subject.rules[output].n
-        if support.allows_infinite or lower is None or upper is None or not n:
+        if not source.columns[output].is_averaged or lower is None or upper is None or not n:
             return None
         draws_in_call = source.layout.size_at(n - 1) if source.layout.vectorized else 1
         share = min(self.subject.evidence.retried * draws_in_call / n, 1.0)

@@ -201,7 +201,7 @@ class StoredDraws(Check):
         return unwatched and shared and any(outcome.renewed_rng for outcome in outcomes)
 
     def _changed_draw(self, found: Difference) -> CheckpointError:
-        log = self.subject.source.supports[0].log
+        log = self.subject.source.log
         change = (
             f"draw {found.index}{self.subject.of_output(found.output)} was {shown(found.first, log)} "
             f"and is now {shown(found.second, log)}"

@@ -206,7 +206,7 @@ class WorkerRepeats(Check):
 
     def _objection(self, difference: Difference, odd: MadeCall) -> Objection:
         subject = self.subject
-        log = self.subject.source.supports[0].log
+        log = self.subject.source.log
         found = (
             f"Draw {difference.index}{subject.of_output(difference.output)} is {shown(difference.first, log)} when "
             f"made alone in this process, but was {shown(difference.second, log)} with workers running."
@@ -232,7 +232,7 @@ class WorkerRepeats(Check):
 
     def _difference_text(self, first: MadeCall, second: MadeCall) -> str:
         found = self._seen.differences(first, second)[0]
-        log = self.subject.source.supports[0].log
+        log = self.subject.source.log
         return (
             f"Draw {found.index}{self.subject.of_output(found.output)} was made twice, as a check of the workers, "
             f"and gave {shown(found.first, log)} and {shown(found.second, log)}."

@@ -14,6 +14,7 @@ from .._estimator.tally import Tally
 from .._rules.bernoulli_choice import ChoiceState
 from .._rules.methods import METHODS
 from .._rules.pilot import PilotState
+from .._rules.quantile import QuantileState
 from .._rules.rounds import Round
 from .._rules.sequential import SequentialState, Stop
 from .._sampling.layout import Layout
@@ -51,6 +52,7 @@ _SHARED = [
     entry("bernoulli choice", ChoiceState, "n successes main"),
     entry("bins", Bins, "table exponent"),
     entry("rank round", RankRound, "planned centre density count below values repeats"),
+    entry("quantile", QuantileState, "rounds window first marks ending final claim"),
     entry("round", Round, "planned draws"),
     entry("stop", Stop, "estimate planned"),
     entry("sequential", SequentialState, "tally closed current round_end unbinned seen_nonzero stop claim is_legacy"),

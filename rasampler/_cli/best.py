@@ -24,6 +24,4 @@ def choice(arguments: argparse.Namespace, run_options: dict[str, Any]) -> Choice
         samplers = by_key(listed)
     options = given_options(arguments, list(samplers), "the list of samplers") | run_options
     with live_notes():
-        return best_of(
-            samplers, minimize=arguments.minimize, paired=arguments.paired, max_seed=arguments.max_seed, **options
-        )
+        return best_of(samplers, minimize=arguments.minimize, paired=arguments.paired, **options)

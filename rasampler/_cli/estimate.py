@@ -9,20 +9,19 @@ import json
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from .. import GuaranteeWarning, Result, Results, psi_estimate
-from .._api.arguments import probability
-from .._api.existing import result_of
-from .._api.for_each import FOR_EACH
-from .._api.goals import assumptions
-from .._api.keys import key_text
-from .._api.questions import questions_of
+from .._api.asked import asked_of, with_delta
+from .._api.existing_result import result_of
+from .._api.goals import question_for_existing
+from .._keys import key_text
 from .._notes import message_of
+from .._numbers import probability
+from .._options import Options
 from .._report.results import Sweep
-from .._rules.methods import METHODS
 from .._sampling.seeds import seed_as_int, seed_for_key
 from .messages import say_notes
 from .per_output import given_options, options_of
@@ -39,18 +38,16 @@ def results(arguments: argparse.Namespace) -> Result | Results | Sweep:
             "estimate needs both --delta and --c, or in place of --c one of --upper, --sd, --kurtosis and --method "
             "bernoulli. With no guarantee, there is --method clt, or --lam for a plain estimate."
         )
-    names = None if len(columns) == 1 else {column: repr(column) for column in columns}
-    given = dict.fromkeys(FOR_EACH) | (options if names else options_of(columns[0], options)) | {"log": arguments.log}
-    questions = questions_of(given, names)
+    outputs = None if len(columns) == 1 else columns
+    given = cast(Options, (options if outputs else options_of(columns[0], options)) | {"log": arguments.log})
     delta = probability("delta", arguments.delta)
+    questions = with_delta(asked_of(given, outputs), delta)
     if arguments.joint and len(questions) == 1 and arguments.by is None:
         raise ValueError("--joint splits delta among several columns. Give --column more than once, or drop --joint.")
     asked = []
     for each in questions:  # before a long read
-        with _naming(column := each.pick if names else columns[0], columns):
-            asked.append(
-                (each, column, METHODS[assumptions({**each.given, "delta": delta}, fresh_draws=False)[0].method])
-            )
+        with _naming(column := each.target.picks[0] if outputs else columns[0], columns):
+            asked.append((each, column, question_for_existing(each).method))
     groups, doubts = _groups(arguments, columns)
     delta /= len(questions) * len(groups) if arguments.joint else 1
     table_seed = seed_as_int(arguments.seed)
@@ -60,8 +57,8 @@ def results(arguments: argparse.Namespace) -> Result | Results | Sweep:
             warnings.simplefilter("ignore", GuaranteeWarning)  # the result's notes say the same
             seed = table_seed if group is None else seed_for_key(table_seed, key_text(group))
             is_shuffled = method.bets or arguments.seed is not None
-            own = {**question.given, "delta": delta}
-            result = result_of(draws[columns.index(column)], own, seed if is_shuffled else None)
+            (own,) = with_delta([question], delta)
+            result = result_of([draws[columns.index(column)]], own, seed if is_shuffled else None)
         if result.seed is not None:
             result = replace(result, seed=table_seed)  # the one that --seed takes, to repeat the whole table
         found[group][question.key] = (

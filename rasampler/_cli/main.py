@@ -10,6 +10,7 @@ from typing import Any, TextIO
 
 from .. import CheckpointError, Interrupted, Result, Results, SamplerError, approximate
 from .._notes import flags_of, message_of
+from .._options import OPTIONS
 from . import best, estimate
 from .failures import failure_text
 from .loading import opened, sampler_of, sampler_source
@@ -23,17 +24,6 @@ SAMPLER_FAILED = 1
 BAD_INPUT = 2
 OUT_OF_BUDGET = 3
 INTERRUPTED = 130
-_RUN_OPTIONS = (
-    "seed",
-    "batch_size",
-    "max_draws",
-    "max_time",
-    "retries",
-    "draw_timeout",
-    "checkpoint",
-    "checkpoint_key",
-    "keep",
-)
 
 
 def main() -> int:
@@ -101,14 +91,11 @@ def _execute(arguments: argparse.Namespace, output: TextIO) -> int:
 def _run(arguments: argparse.Namespace) -> Result | Results:
     keys = output_keys(arguments.outputs, positions=not arguments.program)
     options = given_options(arguments, keys, "--outputs") | _run_options(arguments)
-    options |= {"max_seed": arguments.max_seed, "n_draws": arguments.n_draws}
     sampler = sampler_of(arguments)
     if sampler is None:
         raise ValueError("There is no sampler. Name one, as in model.py:sampler, or end with -- and a program.")
     with live_notes():
-        result: Result | Results = approximate(
-            sampler, log=arguments.log, outputs=keys, joint=arguments.joint, **options
-        )
+        result: Result | Results = approximate(sampler, outputs=keys, **options)
     return result
 
 
@@ -130,8 +117,9 @@ def _dnf(arguments: argparse.Namespace) -> Result:
 
 
 def _run_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    options = {name: getattr(arguments, name) for name in _RUN_OPTIONS}
-    return {"delta": arguments.delta, "n_jobs": arguments.jobs, "audit": not arguments.no_audit, **options}
+    """Return the options that this command has a flag for, but for those that can be given by key."""
+    names = (name for name, option in OPTIONS.items() if not option.is_by_key and name != "quantile")
+    return {name: getattr(arguments, name) for name in names if name in arguments}
 
 
 def _reserved_output() -> TextIO:

@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from .._api.for_each import FOR_EACH
+from .._options import BY_KEY
 
 Key = str | int
 _NAME = r'\s*(?:"([^"]*)"|([^,]*?))\s*(?:,|\Z)'
@@ -36,9 +36,9 @@ def output_keys(lists: Sequence[str] | None, *, positions: bool) -> list[Key] | 
 
 
 def given_options(arguments: argparse.Namespace, keys: Sequence[Key] | None, source: str) -> dict[str, Any]:
-    """Return those of FOR_EACH that were given: a value, or a dict by key. `source` is the flag that gives the keys."""
+    """Return those of BY_KEY that were given: a value, or a dict by key. `source` is the flag that gives the keys."""
     options = {}
-    for option in (*FOR_EACH, "quantile"):
+    for option in (*BY_KEY, "quantile"):
         values = dict(getattr(arguments, option, None) or [])
         for name in values:
             if name is not None and name not in map(str, keys or []):

@@ -10,19 +10,19 @@ import math
 import os
 import warnings
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from .. import GuaranteeWarning, Result, from_draws, required_draws
-from .._api.arguments import probability
-from .._api.goals import goal_and_support
+from .._api.goals import goal_of
+from .._numbers import probability
+from .._options import Options
 from .._rules.base import Goal
 from .._rules.bernoulli import successes_needed
 from .._rules.methods import METHODS
 from .._rules.shares import FALLBACK_SHARE
 from .._sampling.forms import Form, form_of
-from .._sampling.layout import Layout
 from .._workers.choice import choose
 from .forecast import normal_floor, simulated_draws
 from .loading import sampler_of
@@ -60,7 +60,7 @@ def report(arguments: argparse.Namespace) -> str:
         plans, timing = _from_file(arguments, goals)
     elif (sampler := sampler_of(arguments)) is None:
         if (
-            arguments.jobs != "auto"
+            arguments.n_jobs != "auto"
             or arguments.log
             or {arguments.seed, arguments.batch_size, arguments.max_seed} != {None}
         ):
@@ -74,7 +74,7 @@ def report(arguments: argparse.Namespace) -> str:
         trials = _trials(sampler, goals, arguments, keys)
         plans = {key: _from_pilot(goal, trials[key], arguments.log) for key, goal in goals.items()}
         longest = max(trials.values(), key=lambda trial: trial.n_draws)
-        workers = choose(arguments.jobs, None, [form_of(sampler, None)]).n_jobs
+        workers = choose(arguments.n_jobs, None, [form_of(sampler, None)]).n_jobs
         timing = {"seconds_per_draw": longest.elapsed / longest.n_draws, "workers": workers}
     if arguments.json:
         fields = {key: _as_dict(plan, timing) for key, plan in plans.items()}
@@ -116,7 +116,7 @@ def _for_quantiles(
 
 def _timing(arguments: argparse.Namespace, seconds: float) -> dict[str, Any]:
     return (
-        {"seconds_per_draw": seconds, "workers": choose(arguments.jobs, None, [Form(int)]).n_jobs}
+        {"seconds_per_draw": seconds, "workers": choose(arguments.n_jobs, None, [Form(int)]).n_jobs}
         if seconds > 0
         else {}
     )
@@ -150,7 +150,7 @@ def _goals(arguments: argparse.Namespace, keys: list[Key] | None) -> dict[Key | 
             raise ValueError("plan takes c from its own pilot if there is no --c. Drop --c estimate.")
         # With nothing assumed the goal is that of clt, which refuses a threshold.
         bare = given.keys().isdisjoint(["c", "upper", "sd", "kurtosis", "method"])
-        goal = goal_and_support(given | ({"kurtosis": 3} if bare else {}), timed=False, layout=Layout(False))[0]
+        goal = goal_of(cast(Options, given | ({"kurtosis": 3} if bare else {})))
         goals[key] = replace(goal, kurtosis=None) if bare else goal
     return goals
 

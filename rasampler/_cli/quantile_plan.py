@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from .._api.goals import goal_and_support
+from .._api.goals import goal_of
 from .._estimator.draws import NEVER, Draws, Floats
+from .._options import Options
 from .._rules.quantile import forecast_from
-from .._sampling.layout import Layout
 
 
 def quantile_rows(given: Mapping[str, Any], draws: Floats) -> dict[str, tuple[int | None, str]]:
@@ -20,7 +20,7 @@ def quantile_rows(given: Mapping[str, Any], draws: Floats) -> dict[str, tuple[in
     for level in levels:
         if level == "mean":
             raise ValueError("plan forecasts a mean and quantiles apart. Leave mean out of --quantile.")
-        goal = goal_and_support({**given, "quantile": level}, timed=False, layout=Layout(False))[0]
+        goal = goal_of(cast(Options, {**given, "quantile": level}))
         needed = forecast_from(goal, Draws(np.clip(np.asarray(draws, float), -NEVER, NEVER)))
         if needed == math.inf or len(draws) * min(level, 1 - level) < 5:
             raise ValueError(

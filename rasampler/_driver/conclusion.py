@@ -11,17 +11,17 @@ from .._audit.audit import Audit
 from .._errors import SamplerError
 from .._estimator.draws import Scaled
 from .._notes import EARLY_STOP, Note, about, has_doubt, message_of
-from .._report.digits import percent_text, point_text, tolerance_text
 from .._report.fields import new_source
-from .._report.magnitudes import from_scaled
 from .._report.result import Result, Status, result_from, with_details
 from .._report.results import Results
-from .._rules.base import Goal, NegativeMeanError, Point, Verdict
-from .._rules.methods import METHODS
+from .._rules.base import Goal, Point, UnusableDrawsError, Verdict
 from .._sampling.command import CommandFailed
 from .._sampling.compound import BadPartDraw, position_that_raised
 from .._sampling.seeds import OutOfSeeds
 from .._sampling.task import Failure
+from .._targets.question import Question
+from .._text.digits import percent_text, point_text, tolerance_text
+from .._text.magnitudes import from_scaled
 from .feed import Feed
 from .keeping import Keeper
 from .request import Combination, Request
@@ -45,40 +45,37 @@ def conclude(
 ) -> tuple[Result | Results, list[str]]:
     """Return the result, and the warnings to give."""
     results = []
-    outputs_by_warning = dict[str, list[int]]()
+    numbers_by_warning = dict[str, list[int]]()
     source = new_source()
     for feed in study.feeds:
         result, warnings = _result(request, feed, audit, study.record.seed, ending, source)
         results.append(result if keeper is None else _with_draws(result, request, feed, keeper))
         for warning in warnings:
-            outputs_by_warning.setdefault(warning, []).append(feed.output)
-    warnings = [about(naming(request, outputs), warning) for warning, outputs in outputs_by_warning.items()]
-    if request.names is None:
+            numbers_by_warning.setdefault(warning, []).append(feed.number)
+    warnings = [about(naming(request, numbers), warning) for warning, numbers in numbers_by_warning.items()]
+    if request.keys is None:
         return results[0], warnings
     if len(warnings) > _MOST_WARNINGS:
         more = f"There are {len(warnings) - _MOST_WARNINGS:,} more warnings: see the notes of each result."
         warnings = [*warnings[:_MOST_WARNINGS], more]
-    return Results(zip(request.names, results, strict=True)), warnings
+    return Results(zip(request.keys, results, strict=True)), warnings
 
 
 def near_zero_text(request: Request, feed: Feed) -> str:
-    so_far = point_text(feed.rule.point(), request.outputs[feed.output].goal)
+    so_far = point_text(feed.rule.point(), request.questions[feed.number].goal)
     draws = request.draws_in_all(feed.rule.n)
-    target = target_name(request.outputs[feed.output].goal)
+    target = request.questions[feed.number].goal.score.name
     return (
         f"After {draws:,} draws the {target} cannot be told from 0: it is {so_far}. "
         f"If it is 0, no relative error can be reached and the run will never end. {_GIVE_ATOL}"
     )
 
 
-def target_name(goal: Goal) -> str:
-    return "mean" if goal.quantile is None else "quantile"
-
-
-def _budget_stood_in_for_size(goal: Goal, feed: Feed) -> bool:
+def _budget_stood_in_for_size(question: Question, feed: Feed) -> bool:
     """Tell whether max_draws alone ended the run, so that n_draws would have made the same draws and proved more."""
+    goal = question.goal
     is_only_end = not (goal.is_size_fixed or goal.timed or goal.threshold is not None or feed.cap is not None)
-    return is_only_end and feed.rule.n == goal.max_draws and METHODS[goal.method].is_proven
+    return is_only_end and feed.rule.n == goal.max_draws and question.method.is_proven
 
 
 def _use_n_draws(goal: Goal) -> Note:
@@ -92,13 +89,13 @@ def _use_n_draws(goal: Goal) -> Note:
 def _result(
     request: Request, feed: Feed, audit: Audit, seed: int, ending: Ending, source: str
 ) -> tuple[Result, list[str]]:
-    output = request.outputs[feed.output]
+    question = request.questions[feed.number]
     rule = feed.rule
     combination = request.combination
     try:
         verdict = rule.verdict()
-    except NegativeMeanError as error:
-        raise sampler_error(request, seed, Failure(None, message_of(error), output=feed.output)) from None
+    except UnusableDrawsError as error:
+        raise sampler_error(request, seed, Failure(None, message_of(error), output=feed.outputs[0])) from None
     status: Status = "max_draws" if rule.wanted() <= rule.n else ending.status
     notes = list(verdict.notes)
     doubts = list(verdict.doubts)
@@ -106,32 +103,31 @@ def _result(
     if rule.complete:
         status = "decided" if verdict.decided else "gap" if verdict.is_gap else "complete"
         warnings += notes * (verdict.is_gap and not ending.was_warned)
-    elif not output.goal.has_tolerance:
-        is_cut_short = feed.unfinished and (status != "max_time" or output.goal.is_size_fixed)
+    elif not question.goal.has_tolerance:
+        is_cut_short = feed.unfinished and (status != "max_time" or question.goal.is_size_fixed)
         status = status if is_cut_short else "complete"
         if status == "max_time":
-            text = f"<max_time> ended the run after {rule.n:,} of <n_draws={output.goal.max_draws}>."
+            text = f"<max_time> ended the run after {rule.n:,} of <n_draws={question.goal.max_draws}>."
             warnings.append(Note(text, EARLY_STOP))
             notes += warnings
-        elif _budget_stood_in_for_size(output.goal, feed):
-            notes.append(_use_n_draws(output.goal))
+        elif _budget_stood_in_for_size(question, feed):
+            notes.append(_use_n_draws(question.goal))
     elif status != "running":
-        shortfall = advised = _shortfall(request, status, verdict, output.goal)
+        shortfall = advised = _shortfall(request, status, verdict, question.goal)
         if rule.is_stuck_near_zero():
-            advice = f"The {target_name(output.goal)} may be 0, where no relative error can be reached. {_GIVE_ATOL}"
+            advice = f"The {question.goal.score.name} may be 0, where no relative error can be reached. {_GIVE_ATOL}"
             advised = Note(shortfall + f" {advice}")  # with no code, so that the result's text shows it
         notes.append(advised)
         warnings.append(shortfall if ending.was_told_of_atol else advised)
     if combination is not None:
         notes, doubts = ([_of_combination(text, combination) for text in texts] for texts in (notes, doubts))
-    for note in (*(combination.notes if combination else ()), *audit.findings(feed.output, verdict)):
+    findings = dict.fromkeys(note for output in feed.outputs for note in audit.findings(output, verdict))
+    for note in (*(combination.notes if combination else ()), *findings):
         (doubts if has_doubt((note,)) else notes).append(note)
     point = replace(verdict.point, n=request.draws_in_all(verdict.point.n))
     verdict = replace(verdict, point=point, notes=(*notes, *ending.notes), doubts=tuple(doubts))
     history = rule.history if combination is None else functools.partial(_counting_all_draws, rule.history, combination)
-    result = result_from(
-        verdict, history, output.goal, seed, ending.elapsed, status, log=output.support.log, source=source
-    )
+    result = result_from(verdict, history, question, seed, ending.elapsed, status, source=source)
     return result, [*doubts, *warnings]
 
 
@@ -172,13 +168,14 @@ def _shortfall(request: Request, status: Status, verdict: Verdict, goal: Goal) -
     return Note(f"{ended}: {earned}, where <atol={goal.atol:g}> was asked.", EARLY_STOP)
 
 
-def naming(request: Request, outputs: list[int]) -> str:
-    """Start a message that is about only some of the outputs."""
-    names = request.names
-    if names is None or len(outputs) == len(names) > 1:
+def naming(request: Request, numbers: list[int]) -> str:
+    """Start a message that is about only some of the questions."""
+    keys = request.keys
+    if keys is None or len(numbers) == len(keys) > 1:
         return ""
-    more = f" and {len(outputs) - 5} more" if len(outputs) > 5 else ""
-    return f"Output{'s' if len(outputs) > 1 else ''} {', '.join(repr(names[output]) for output in outputs[:5])}{more}: "
+    noun = ("Target" if request.questions[0].is_named else "Output") + ("s" if len(numbers) > 1 else "")
+    more = f" and {len(numbers) - 5} more" if len(numbers) > 5 else ""
+    return f"{noun} {', '.join(repr(keys[number]) for number in numbers[:5])}{more}: "
 
 
 def sampler_error(request: Request, seed: int, failure: Failure) -> SamplerError:
@@ -187,13 +184,15 @@ def sampler_error(request: Request, seed: int, failure: Failure) -> SamplerError
     layout = request.layout
     cause = failure.cause
     subject = f"Draw {failure.index}"
-    which = "" if failure.output is None else naming(request, [failure.output])
     if failure.index is None:
+        numbers = [number for number, question in enumerate(request.questions) for _ in question.columns]
+        which = "" if failure.output is None else naming(request, [numbers[failure.output]])
         return _caused(SamplerError(which + failure.reason, seed), cause)
     if isinstance(cause, OutOfSeeds):
         return SamplerError(message_of(cause), seed, failure.index)
     if failure.reason:
-        text = (f"{which.removesuffix(': ')} of draw {failure.index} " if which else f"{subject} ") + failure.reason
+        label = "" if failure.output is None else request.columns[failure.output].label
+        text = (f"{label} of draw {failure.index} " if label else f"{subject} ") + failure.reason
     else:
         subject = f"The batch that starts with draw {failure.index}" if layout.vectorized else subject
         what = "failed:" if isinstance(cause, CommandFailed) else f"raised {type(cause).__name__}:"

@@ -1,4 +1,4 @@
-"""How one output's finished draws reach its rule: in index order, whatever order they came in."""
+"""How one question's finished draws reach its rule: in index order, whatever order they came in."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from .._checkpoint.record import WaitingDraws
 from .._estimator.draws import Draws
 from .._estimator.tally import Piece
 from .._notes import message_of
-from .._rules.base import MOST_DRAWS, NegativeMeanError, Rule
+from .._rules.base import MOST_DRAWS, Rule, UnusableDrawsError
 from .._sampling.task import ColumnPart, Failure
 from .gaps import Gaps
 from .lookahead import Lookahead
@@ -17,21 +17,23 @@ from .lookahead import Lookahead
 class Feed:
     def __init__(
         self,
-        output: int,
+        number: int,
+        outputs: range,
         rule: Rule,
         ahead: list[WaitingDraws],
         on_used: Callable[[Piece], None] | None,
         cap: int | None = None,
     ) -> None:
-        self.output = output
+        self.number = number  # of its question
+        self.outputs = outputs  # the question's columns, as a task knows them
         self.rule = rule
         self._on_used = on_used
-        self.cap = cap  # for an output with no tolerance: as far as the others have come, while they go on
+        self.cap = cap  # for a question with no tolerance: as far as the others have come, while they go on
         self.runs_ahead = False  # past the cap, which is likely to rise
         self._is_cap_final = False
         self.held = {w.start: ColumnPart(w.start, w.start + sum(map(len, w.pieces)), list(w.pieces)) for w in ahead}
         self.gaps = Gaps(rule.n)
-        self._running = dict[int, int]()  # the second from start to stop
+        self._running = dict[int, int]()  # from start to stop
         for part in self.held.values():
             self.gaps.fill(part.start, part.stop)
         self.failure: Failure | None = None  # at the draw that the rule needs next
@@ -111,8 +113,8 @@ class Feed:
                     return
                 if part.pieces or part.failure:
                     self.held[part.start] = part
-        except NegativeMeanError as error:
-            self.failure = Failure(None, message_of(error), output=self.output)
+        except UnusableDrawsError as error:
+            self.failure = Failure(None, message_of(error), output=self.outputs[0])
             return
         self.unfinished = (self.wanted() if self._is_cap_final else rule.wanted()) > rule.n
         if not self.unfinished and rule.complete:

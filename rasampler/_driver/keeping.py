@@ -7,6 +7,7 @@ import copy
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -22,14 +23,15 @@ from .._estimator.summary import BLOCK
 from .._kept.file import VERSION, KeptFile
 from .._kept.rows import headings_for
 from .._kept.store import MOST_NUMBERS, Store
+from .._keys import key_text
 from .._notes import Note, has_doubt
 from .._report.kept_draws import DoubtedDraws, StoppedDraws
 from .._report.result import Result
 from .._report.results import Results
-from .._rules.methods import METHODS
 from .._sampling.collector import Collector
+from .._sampling.columns import Column, picks_of
+from .._sampling.outputs import WHOLE
 from .._sampling.task import ColumnPart, Outcome, Rows, Task
-from .._sampling.values import Support
 from .feed import Feed
 from .request import Request
 from .study import StudyCore
@@ -45,9 +47,10 @@ class Keeper:
     def __init__(self, request: Request, path: Path | None) -> None:
         self.request = request
         self.file = None if path is None else KeptFile(path)
-        self._names = [output.column for output in request.outputs]  # several outputs may share one
-        self._own_names = list(dict.fromkeys(self._names))
-        self._own_store = Store(len(self._own_names))
+        self._columns = request.columns
+        self._picks = picks_of(self._columns)
+        self._names = list(map(_kept_name, self._picks))
+        self._own_store = Store(len(self._names))
         self._cached: list[int] = []
         self._is_full = self.has_added = self.is_out_of_memory = False
         # A file with no draws has nothing to lose but its seed.
@@ -63,10 +66,8 @@ class Keeper:
 
     @property
     def columns(self) -> list[int]:
-        """Where each output is in the store."""
-        names = (
-            [column.name for column in self.file.record.columns] if self.file and self.file.record else self._own_names
-        )
+        """Where each pick is in the store."""
+        names = [column.name for column in self.file.record.columns] if self.file and self.file.record else self._names
         return [names.index(name) for name in self._names] if names else []
 
     @property
@@ -92,9 +93,10 @@ class Keeper:
         if self.stored is not None:
             record.evidence.absorb(self.stored.evidence)
             known = {column.name: column.evidence for column in self.stored.columns}
-            columns = {output.stored_name: output.column for output in self.request.outputs}
-            for output in (output for output in record.outputs if output.state is None):
-                output.evidence = _without_draws(copy.deepcopy(known[columns[output.name]]))
+            plain = self._plain_columns()
+            for output in record.outputs:
+                if output.state is None and not output.evidence.witnesses and output.name in plain:
+                    output.evidence = _without_draws(copy.deepcopy(known[plain[output.name]]))
 
     def to_check(self, now: Evidence, reach: Reachable, *, is_vouched_for: bool) -> Evidence | None:
         """Return the marks against which the sampler is to be checked. Only this run's outputs will be."""
@@ -122,20 +124,21 @@ class Keeper:
             start = feed.rule.n
             stop = min(self._cached[bisect.bisect(self._cached, start)], start + BLOCK - start % BLOCK)
             stop = min([stop, *(first for first in feed.held if first > start)])
-            part = self._part(feed.output, self.request.outputs[feed.output].support, start, stop)
-            yield Outcome(start, part.stop, {feed.output: part})
+            parts = {output: self._part(output, self._columns[output], start, stop) for output in feed.outputs}
+            yield Outcome(start, max(part.stop for part in parts.values()), parts)
 
     def samples(self) -> tuple[list[OutputEvidence], list[Draws]]:
         """Return what it takes to check the stored draws against the sampler, and some draws of each output."""
-        found = [OutputEvidence() for _ in self._names]
+        found = [OutputEvidence() for _ in self._columns]
         firsts = []
         for output, evidence in enumerate(found):
-            support = replace(self.request.outputs[output].support, binary=False, lower=None, upper=None)
+            column = self._columns[output]
+            column = replace(column, support=replace(column.support, binary=False, lower=None, upper=None))
             (start, end) = self._cached[:2] or (0, 0)
-            firsts.append(self._part(output, support, start, min(end, start + 8192)).head() or Draws(np.empty(0)))
+            firsts.append(self._part(output, column, start, min(end, start + 8192)).head() or Draws(np.empty(0)))
             end = min(end, start + _MOST_CHECKED)
             while start < end:
-                part = self._part(output, support, start, start := min(end, start + 16 + start // 2))
+                part = self._part(output, column, start, start := min(end, start + 16 + start // 2))
                 evidence.witnesses = witnesses_to_keep([*evidence.witnesses, *part.witnesses])
                 for piece in part.pieces if self._cached[0] == 0 else ():
                     recount.extend(evidence.prefixes, piece)
@@ -150,16 +153,16 @@ class Keeper:
     def add(self, rows: Rows, record: Record, *, sync: bool = False) -> None:
         if not self.wants_rows:
             return
-        names = [*self._own_names, *map(repr, rows.extras)]
+        names = [*self._names, *map(repr, rows.extras)]
         kept = None if self.file is None else self.file.record
         if self.file and kept and not self.has_added:
             if not kept.columns:
-                shown = dict.fromkeys(output.pick if output.column else "value" for output in self.request.outputs)
+                shown = ["value" if pick is WHOLE else pick for pick in self._picks]
                 kept.columns = list(map(KeptColumn, names, headings_for([*shown, *rows.extras])))
                 self.file.store = Store(len(names))
             self.save(record, was_cut_off=True)  # first, so that no row is ever without it
         self.has_added = True
-        wanted = [column.name for column in kept.columns] if kept else self._own_names
+        wanted = [column.name for column in kept.columns] if kept else self._names
         values = np.column_stack([rows.values, np.full(len(rows.values), np.nan)])
         # An edit may have changed a column that was not checked, and two models' numbers must not mix in it.
         unchecked = [column.name for column in kept.columns if column.is_unchecked] if kept else []
@@ -182,7 +185,7 @@ class Keeper:
         except MemoryError:
             self.is_out_of_memory = True
             if not self.request.is_raced:
-                self._own_store = Store(len(self._own_names))
+                self._own_store = Store(len(self._names))
 
     def discard_all_but(self, indices: np.ndarray) -> None:
         self.store.values[np.setdiff1d(self.store.indices(), indices)] = np.nan
@@ -193,7 +196,7 @@ class Keeper:
         if self.file is None or (kept := self.file.record) is None or not kept.columns:
             return
         by_name = {output.name: output.evidence for output in record.outputs}
-        outputs = {output.column: by_name[output.stored_name] for output in self.request.outputs}
+        outputs = {kept_as: by_name[name] for name, kept_as in self._plain_columns().items()}
         for column in (column for column in kept.columns if column.name in outputs):
             column.evidence = _without_draws(outputs[column.name])
         kept.evidence, kept.key = record.evidence, record.key or kept.key
@@ -215,22 +218,25 @@ class Keeper:
         used = max(feed.rule.n for feed in study.feeds) * (not study.unfinished)
         if self.has_added or (used and self.stored and not self.stored.used):
             is_guaranteed = all(
-                each.guaranteed or not METHODS[output.goal.method].is_proven or output.goal.estimate_c
-                for each, output in zip(results, self.request.outputs, strict=True)
+                each.guaranteed or not question.method.is_proven or question.goal.estimate_c
+                for each, question in zip(results, self.request.questions, strict=True)
             )
             is_sound = not any(has_doubt(each.notes) for each in results)
             was_cut_off |= self.lost_draws()
             self.save(study.record, was_cut_off=was_cut_off, used=used, is_guaranteed=is_guaranteed and is_sound)
 
     def draws(self, feed: Feed, count: int, *, is_doubted: bool) -> Floats | None:
-        """Return the `count` draws that an output's estimate uses, or None if some of them are not here."""
-        goal = self.request.outputs[feed.output].goal
+        """Return the `count` draws that a question's estimate uses, or None if some of them are not here."""
+        question = self.request.questions[feed.number]
+        goal = question.goal
         start = feed.rule.n - count if goal.estimate_c else 0
-        column = self.store.values[start : start + count, self.columns[feed.output]] if self.columns else np.empty(0)
+        if not self.columns:
+            return None if count else np.empty(0)
+        places = [self._place(pick) for pick in question.target.picks]
         try:
-            if len(column) < count or np.isnan(column).any():
+            draws = self.store.values[start : start + count].take(places if places[1:] else places[0], axis=1)
+            if len(draws) < count or np.isnan(draws).any():
                 return None
-            draws = column.copy()
         except MemoryError:
             self.is_out_of_memory = True
             return None
@@ -267,9 +273,18 @@ class Keeper:
         n = feed.rule.n
         return feed.failure is None and feed.wanted() > n and bisect.bisect(self._cached, n) % 2 == 1
 
-    def _part(self, output: int, support: Support, start: int, stop: int) -> ColumnPart:
-        collector = Collector(output, support, Task(start, stop, {output: range(0)}, witness=True))
-        collector.add(start, Draws(self.store.values[start:stop, self.columns[output]].copy()))
+    def _plain_columns(self) -> dict[str | None, str | None]:
+        """Return the kept name of each column that is an output as it was returned, by its name in a checkpoint."""
+        named = zip(self.request.stored_names, self._columns, strict=True)
+        return {name: _kept_name(column.picks[0]) for name, column in named if column.transform is None}
+
+    def _place(self, pick: Any) -> int:
+        return self.columns[self._picks.index(pick)]
+
+    def _part(self, output: int, column: Column, start: int, stop: int) -> ColumnPart:
+        collector = Collector(output, column, Task(start, stop, {output: range(0)}, witness=True))
+        picked = {pick: (Draws(self.store.values[start:stop, self._place(pick)].copy()), None) for pick in column.picks}
+        collector.add(start, *column.numbers(picked))
         return collector.finished()
 
     def _check_columns(self, path: Path, stored: KeptRecord) -> None:
@@ -281,13 +296,17 @@ class Keeper:
             )
 
 
+def _kept_name(pick: Any) -> str | None:
+    return None if pick is WHOLE else key_text(pick)
+
+
 def _is_size_fixed(request: Request, file: KeptFile | None) -> bool:
     """Tell whether nothing that depends on the draws could end this run, or could have ended one before it.
 
     That a run did reach its n_draws is not enough. The values would then choose between the interval for a fixed size
     and that for any stop, and each of the two can miss with probability delta.
     """
-    goals = [output.goal for output in request.outputs]
+    goals = [question.goal for question in request.questions]
     if request.is_raced or any(not goal.is_size_fixed or goal.timed or goal.threshold is not None for goal in goals):
         return False
     if file is None or file.record is None:

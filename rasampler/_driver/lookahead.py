@@ -11,7 +11,7 @@ from collections.abc import Iterable
 
 from .._estimator.draws import Draws, joined
 from .._estimator.tally import Piece
-from .._rules.base import NegativeMeanError, Rule
+from .._rules.base import Rule, UnusableDrawsError
 
 
 class Lookahead:
@@ -31,7 +31,7 @@ class Lookahead:
         rule = self._rule
         draws = joined(self._untold)
         self._untold = []
-        with contextlib.suppress(NegativeMeanError):
+        with contextlib.suppress(UnusableDrawsError):
             while len(draws) and (room := rule.wanted() - rule.n) > 0:
                 rule.tell(draws[:room])
                 draws = draws[room:]

@@ -14,7 +14,6 @@ from .._checkpoint.record import KeptRecord, OutputRecord, Record
 from .._errors import CheckpointError
 from .._files.names import FileName
 from .._notes import Note, message_of, option
-from .._rules.methods import family
 from .keeping import Keeper
 from .request import Request
 
@@ -40,8 +39,8 @@ class Opening:
 
 
 def fresh_record(request: Request, seed: int, key: str | None = None) -> Record:
-    outputs = [OutputRecord(output.stored_name, family(output.goal)) for output in request.outputs]
-    return Record(seed, request.layout, request.outputs[0].support.log, outputs, key)
+    outputs = [OutputRecord(name, question.family) for question in request.questions for name in question.stored_names]
+    return Record(seed, request.layout, request.questions[0].log, outputs, key)
 
 
 def opening(start: Start, reach: Reachable) -> Opening:
@@ -114,7 +113,8 @@ def _check_run(file: FileName, stored: Record, fresh: Record, *, seed_given: boo
     differences: list[tuple[bool, str, str]] = [
         (seed_given and stored.seed != fresh.seed, Note(f"<seed={stored.seed}>"), Note(f"<seed={fresh.seed}>"))
     ]
-    for output in fresh.outputs:
+    # A question's other columns are missing only if its first is of another family.
+    for output in (output for output in fresh.outputs if output.name in families):
         which = "" if output.name is None else f" for the output {output.name}"
         differences.append((families[output.name] != output.family, families[output.name] + which, output.family))
     differences += [
@@ -139,11 +139,13 @@ def _check_run(file: FileName, stored: Record, fresh: Record, *, seed_given: boo
 
 def _check_outputs(file: FileName, stored: Record, request: Request) -> None:
     by_name = {output.name: output for output in stored.outputs}
-    for output in request.outputs:
-        if output.stored_name not in by_name:
+    for question in request.questions:
+        if question.stored_name not in by_name:
             names = [name for name in by_name if name is not None]
             had = "the outputs " + ", ".join(names[:12]) + (", …" if len(names) > 12 else "") if names else "no outputs"
-            lacking = "" if output.stored_name is None else f", and a resume cannot add the output {output.stored_name}"
+            lacking = (
+                "" if question.stored_name is None else f", and a resume cannot add the output {question.stored_name}"
+            )
             raise CheckpointError(
                 f"{file.opening} is from a run with {had}{lacking}. Resume with the same, or give another path."
             )
@@ -152,10 +154,10 @@ def _check_outputs(file: FileName, stored: Record, request: Request) -> None:
 def _draw_out_of_bounds(record: Record, request: Request) -> str | None:
     """Describe a stored draw that breaks the bounds. The extremes are among the witnesses."""
     by_name = {output.name: output for output in record.outputs}
-    for output in request.outputs:
-        for witness in by_name[output.stored_name].evidence.witnesses:
-            if bad := replace(output.support, log=False).admit(as_draws(witness))[1]:
-                which = "" if output.stored_name is None else f" of output {output.stored_name}"
+    for name, column in zip(request.stored_names, request.columns, strict=True):
+        for witness in by_name[name].evidence.witnesses:
+            if bad := replace(column.support, log=False).admit(as_draws(witness))[1]:
+                which = f" of {column.label[0].lower()}{column.label[1:]}" if column.label else ""
                 return f"draw {witness.index}{which} " + message_of(bad)
     return None
 

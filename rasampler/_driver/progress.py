@@ -11,9 +11,9 @@ from typing import Any
 
 from .._estimator.draws import Scaled
 from .._notes import about
-from .._report.digits import number_text, point_text
 from .._report.result import warn
-from .conclusion import naming, near_zero_text, target_name
+from .._text.digits import number_text, point_text
+from .conclusion import naming, near_zero_text
 from .run import Run
 
 _DELAY = 1.0
@@ -61,7 +61,7 @@ class Progress:
         unwatched = not self._shown and self._wanted is None and now > self._began + _ZEROS_DELAY
         for run in self._runs:
             for feed in run.study.unfinished:
-                subject = run.subject + naming(run.request, [feed.output])
+                subject = run.subject + naming(run.request, [feed.number])
                 if not self._told_of_atol and feed.rule.is_stuck_near_zero():
                     self._told_of_atol = run.was_told_of_atol = True
                     warn([about(subject, near_zero_text(run.request, feed))])
@@ -127,17 +127,17 @@ class Progress:
 
 def _run_status(run: Run) -> str:
     feed = run.study.slowest()[0]
-    output = run.request.outputs[feed.output]
+    question = run.request.questions[feed.number]
     rule = feed.rule
-    name = "" if output.stored_name is None else f"{output.name}: "
+    name = "" if question.stored_name is None else f"{question.key}: "
     point = rule.point()
     if rule.only_zeros:
         high = Scaled(point.high, point.exponent)
         bound = f", mean < {number_text(float(high), high.log(), 1, 'ROUND_CEILING')}" if point.high < math.inf else ""
         return f"{name}only zeros so far: cannot certify{bound}"
     if feed.unfinished and rule.is_stuck_near_zero():
-        return f"{name}{target_name(output.goal)} near 0: give atol; {point_text(point, output.goal)}"
-    return name + (point_text(point, output.goal) if point.n else "")
+        return f"{name}{question.goal.score.name} near 0: give atol; {point_text(point, question.goal)}"
+    return name + (point_text(point, question.goal) if point.n else "")
 
 
 def _when_affordable(began: float, pause: float) -> float:

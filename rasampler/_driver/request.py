@@ -9,14 +9,12 @@ from typing import Any
 
 from .._kept.store import MOST_NUMBERS
 from .._notes import refusal
-from .._rules.base import Goal
-from .._rules.methods import rule_for
+from .._sampling.columns import Column
 from .._sampling.forms import Form
 from .._sampling.layout import Layout
-from .._sampling.outputs import WHOLE
 from .._sampling.seeds import FEWER_SEEDS, MOST_CALL_SEEDS, side_stream
 from .._sampling.task import RetryPolicy, Source
-from .._sampling.values import Support
+from .._targets.question import Question
 
 
 @dataclass(frozen=True)
@@ -29,16 +27,6 @@ class Settings:
     progress: bool | None
     audit: bool
     retry: RetryPolicy
-
-
-@dataclass(frozen=True)
-class Output:
-    goal: Goal
-    support: Support
-    name: Any = None
-    stored_name: str | None = None  # None if the call returns one result
-    pick: Any = WHOLE  # what to take from a draw
-    column: str | None = None  # that, as a file of kept draws knows it
 
 
 @dataclass(frozen=True)
@@ -57,7 +45,7 @@ class Combination:
 class Request:
     form: Form
     layout: Layout
-    outputs: tuple[Output, ...]
+    questions: tuple[Question, ...]
     vectorized: bool | None  # as the caller gave it
     retry: RetryPolicy
     combination: Combination | None = None
@@ -67,21 +55,27 @@ class Request:
         return n if self.combination is None else self.combination.pilot_draws + n * self.combination.draws_in_each
 
     def source(self, seed: int) -> Source:
-        supports = tuple(output.support for output in self.outputs)
-        return Source(self.form, seed, self.layout, supports, self.names, self.retry, self.picks)
+        return Source(self.form, seed, self.layout, self.columns, self.retry)
 
     @property
-    def picks(self) -> tuple[Any, ...]:
-        return tuple(output.pick for output in self.outputs)
+    def columns(self) -> tuple[Column, ...]:
+        """Those of each question in turn. An output of a task is a place in this."""
+        return tuple(column for question in self.questions for column in question.columns)
 
     @property
-    def names(self) -> tuple[Any, ...] | None:
-        return None if self.outputs[0].stored_name is None else tuple(output.name for output in self.outputs)
+    def stored_names(self) -> list[str | None]:
+        """What a checkpoint knows each column by."""
+        return [name for question in self.questions for name in question.stored_names]
+
+    @property
+    def keys(self) -> tuple[Any, ...] | None:
+        """Those of the results, unless the call returns one."""
+        return None if self.questions[0].stored_name is None else tuple(question.key for question in self.questions)
 
 
-def refuse_out_of_reach(goal: Goal, form: Form, layout: Layout, kept_columns: int) -> None:
+def refuse_out_of_reach(question: Question, form: Form, layout: Layout, kept_columns: int) -> None:
     """Building a rule refuses a goal that it cannot meet, before any file is touched."""
-    least = rule_for(goal, functools.partial(side_stream, 0)).wanted()
+    least = question.rule(functools.partial(side_stream, 0)).wanted()
     if least * kept_columns > MOST_NUMBERS:
         raise refusal(
             f"The run makes at least {least:,} draws, and <keep> holds at most {MOST_NUMBERS:,} numbers. "

@@ -11,7 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from .._audit.audit import Audit
-from .._audit.check import Objection, RepeatFailed, Subject
+from .._audit.check import Objection, RepeatFailed
 from .._audit.evidence import Evidence
 from .._audit.fingerprints import forget_what_changed
 from .._audit.held_state import HeldState
@@ -174,26 +174,16 @@ class Run:
 
     def _start(self, record: Record, unchecked: Evidence | None = None, unchecked_kept: Evidence | None = None) -> None:
         request, sampler = self.request, self.sampler
-        self.record, self.study = (
-            record,
-            StudyCore(request.outputs, record, is_saved=self.file is not None, is_raced=request.is_raced),
-        )
+        self.record = record
+        self.study = StudyCore(request, record, is_saved=self.file is not None)
         self.schedule = Schedule(self.study, request.layout)
         self.failure = self.study.failure()
         self._failing_since = 0.0
-        subject = Subject(
-            sampler.source,
-            sampler.reachable,
-            sampler.held_state,
-            may_repeat=self._may_repeat,
-            evidence=record.evidence,
-            outputs=[stored.evidence for stored in self.study.stored],
-            rules=[feed.rule for feed in self.study.feeds],
-            checkpoint=self._kept_name if self.file is None else self.file.name,
-            notes=self.notes,
-        )
+        subject = self.study.subject(sampler.source, sampler.reachable, sampler.held_state, may_repeat=self._may_repeat)
+        subject.checkpoint = self._kept_name if self.file is None else self.file.name
+        subject.notes = self.notes
         # With atol alone, an edit is looked for as closely as at an eps of 1%.
-        eps = min(output.goal.eps or 0.01 for output in request.outputs)
+        eps = min(question.goal.eps or 0.01 for question in request.questions)
         checks = []
         key = vouching_key(record)
         if unchecked is not None:
@@ -240,7 +230,7 @@ class Run:
     def _record_now(self) -> Record:
         self.audit.before_save()
         worthwhile = self.schedule.held_draws_are_worth_saving()
-        for stored, feed in zip(self.study.stored, self.study.feeds, strict=True):
-            stored.ahead = feed.waiting() if worthwhile else []
+        for feed in self.study.feeds:
+            self.study.stored[feed.outputs[0]].ahead = feed.waiting() if worthwhile else []
         self.record.unfinished = bool(self.study.unfinished)
         return self.record

@@ -48,7 +48,7 @@ class Schedule:
     def __init__(self, study: StudyCore, layout: Layout) -> None:
         self.study = study
         self.layout = layout
-        self.max_draws = study.outputs[0].goal.max_draws or MOST_DRAWS
+        self.max_draws = study.questions[0].goal.max_draws or MOST_DRAWS
         self.n_running = 0
         self.seconds_per_draw: float | None = None
         self.seconds = 0.0
@@ -73,14 +73,14 @@ class Schedule:
         sharing = [f for f, gap in gaps.items() if gap.start == start and (f.open_ended or start < horizons[f])]
 
         # The audit sees only draws, so it can ask for a task's first block as it is.
-        outputs = {feed.output: feed.summarisable(self.max_draws) for feed in sharing}
+        outputs = {output: feed.summarisable(self.max_draws) for feed in sharing for output in feed.outputs}
         if begin_raw:
             outputs = {output: range(max(r.start, start + 1), r.stop) for output, r in outputs.items()}
         hardest = max(sharing, key=horizons.__getitem__)
         horizon = horizons[hardest]
         open_ended = hardest.open_ended
         is_raw = keep or len(sharing) > _MOST_SUMMARISED_OUTPUTS or not all(outputs.values())
-        most = force.largest_raw_task(len(sharing)) if is_raw else math.inf
+        most = force.largest_raw_task(len(outputs)) if is_raw else math.inf
         length = self._length(force, horizon - (hardest.rule.n if open_ended else start), most)
         stop = min(start + length, horizon, *(horizons[feed] for feed in sharing if not feed.open_ended))
         if length >= BLOCK and stop == start + length < horizon:
@@ -99,7 +99,7 @@ class Schedule:
     def take_back(self, task: Task) -> None:
         self.n_running -= 1
         for output in task.outputs:
-            self.study.feeds[output].give_back(task.start)
+            self.study.feed_of[output].give_back(task.start)
 
     def accept(self, task: Task, outcome: Outcome) -> None:
         self.n_running -= 1
@@ -145,7 +145,7 @@ class Schedule:
         """A stream cannot be shared among workers, and the last ones are the longest. So they must not start last."""
         feeds = self.study.unfinished
         layout = self.layout
-        if not force.workers or any(feed.open_ended for feed in feeds) or self.study.outputs[0].goal.timed:
+        if not force.workers or any(feed.open_ended for feed in feeds) or self.study.questions[0].goal.timed:
             return start
         if layout.size_at(feeds[0].rule.wanted()) == layout.size_at(start):
             return start

@@ -6,37 +6,49 @@ import functools
 from collections.abc import Mapping
 
 from .._audit import recount
+from .._audit.check import Subject
+from .._audit.held_state import HeldState
+from .._audit.reachable import Reachable
 from .._checkpoint.record import Record
-from .._rules.methods import rule_for
 from .._sampling.seeds import side_stream
-from .._sampling.task import ColumnPart, Failure
+from .._sampling.task import ColumnPart, Failure, Source
 from .feed import Feed
-from .request import Output
+from .request import Request
 
 
 class StudyCore:
-    """A rule for each output, with the draws that wait for earlier ones. Their state lives in `record`."""
+    """A rule for each question, with the draws that wait for earlier ones. Their state lives in `record`."""
 
-    def __init__(
-        self, outputs: tuple[Output, ...], record: Record, *, is_saved: bool = False, is_raced: bool = False
-    ) -> None:
+    def __init__(self, request: Request, record: Record, *, is_saved: bool = False) -> None:
         by_name = {output.name: output for output in record.outputs}
-        self.outputs = outputs
+        self.questions = request.questions
         self.record = record
-        self.stored = [by_name[output.stored_name] for output in outputs]
-        self.feeds = []
-        for number, (output, stored) in enumerate(zip(outputs, self.stored, strict=True)):
-            rule = rule_for(output.goal, functools.partial(side_stream, record.seed), stored.state)
+        self.stored = [by_name[name] for name in request.stored_names]  # by output
+        self.feeds: list[Feed] = []  # by question
+        self.feed_of: list[Feed] = []  # by output
+        has_leader = any(question.goal.has_tolerance for question in self.questions)
+        for question in self.questions:
+            outputs = range(len(self.feed_of), len(self.feed_of) + len(question.columns))
+            stored = self.stored[outputs[0]]
+            rule = question.rule(functools.partial(side_stream, record.seed), stored.state)
             stored.state = rule.state
             on_used = functools.partial(recount.extend, stored.evidence.prefixes) if is_saved else None
-            follows = not output.goal.has_tolerance and any(other.goal.has_tolerance for other in outputs)
-            self.feeds.append(Feed(number, rule, stored.ahead, on_used, 0 if follows or is_raced else None))
+            follows = request.is_raced or (has_leader and not question.goal.has_tolerance)
+            self.feeds.append(Feed(len(self.feeds), outputs, rule, stored.ahead, on_used, 0 if follows else None))
+            self.feed_of += [self.feeds[-1]] * len(outputs)
         self.unfinished = self.feeds
         self.accept({})
 
+    def subject(self, source: Source, reachable: Reachable, held_state: HeldState, *, may_repeat: bool) -> Subject:
+        """Return what the audit is to look at."""
+        evidence = [stored.evidence for stored in self.stored]
+        rules = [feed.rule for feed in self.feed_of]
+        return Subject(source, reachable, held_state, may_repeat, self.record.evidence, evidence, rules, None, [])
+
     def accept(self, parts: Mapping[int, ColumnPart]) -> None:
-        for output, part in parts.items():
-            self.feeds[output].accept(part)
+        """Take a part of each of some outputs. Those of one question come together."""
+        for feed in dict.fromkeys(self.feed_of[output] for output in parts):
+            feed.accept(parts[feed.outputs[0]])
         followers = [feed for feed in self.unfinished if feed.cap is not None]
         if followers and (leaders := [feed for feed in self.feeds if feed.cap is None]):
             cap = max(feed.rule.n for feed in leaders)
@@ -52,7 +64,7 @@ class StudyCore:
         self.accept({})
 
     def slowest(self) -> tuple[Feed, int]:
-        """Return the output that is expected to stop last, and the index at which."""
+        """Return the question that is expected to stop last, and the index at which."""
         ends = [(feed, feed.rule.forecast()) for feed in self.unfinished if feed.cap is None]
         ends = ends or [(feed, max(feed.rule.n, feed.wanted()) * (1 + feed.runs_ahead)) for feed in self.unfinished]
         ends = ends or [(feed, feed.rule.n if feed.rule.complete else feed.rule.forecast()) for feed in self.feeds]

@@ -12,26 +12,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .betting import (
-    ABOVE,
-    BELOW,
-    KAPPA,
-    KAPPA_4,
-    Limits,
-    Numbers,
-    Past,
-    curved_variance,
-    log_winnings,
-    quartic_winnings,
-    with_reserve,
-)
+from .betting import ABOVE, BELOW, KAPPA, KAPPA_4, Limits, curved_variance
 from .draws import Floats
+from .score import Numbers, Past
 from .tolerance import Tolerance
+from .wealth import RoundBets, Wealth
 
 _SIDES = np.array([[ABOVE], [BELOW]], np.float64)
 _MOST_SEEN_LOSS = 0.5
 _MOST_GUESSED = math.log(0.9)  # for the p of a bettor that has not really won
-_TINY = 1e-300  # so that a divisor never underflows to 1
 
 
 @functools.cache
@@ -62,9 +51,7 @@ class AimedBettors(abc.ABC):
         with np.errstate(all="ignore"):
             self.largest = np.array([limits.largest_linear(ABOVE, m[0]), limits.largest_linear(BELOW, m[1])])
         sure = np.array([limits.room(ABOVE, m[0]), limits.room(BELOW, m[1])]) < 0
-        # Layer 1 is for the early quartic bets, and layer 0 for all others.
-        self._won = np.array([np.where(sure, 0.0, log_start), np.zeros(m.shape)])
-        self._fourths = np.zeros(self._won.shape)  # the sums of s⁴ over the draws of quartic bets
+        self.wealth = Wealth(np.where(sure, 0.0, log_start), limits.kurtosis)
         self.sd_bound = math.inf  # the latest, for the divisors of all quartic bets so far
 
     @abc.abstractmethod
@@ -86,33 +73,22 @@ class AimedBettors(abc.ABC):
     @np.errstate(all="ignore")
     def log_p(self, sd: float) -> Floats:
         """Return ln p, were this the bound on σ."""
-        if not self._fourths.any():
-            return np.asarray(np.minimum(self._won[0], 0.0))
-        # ln(1 + x) is at most x.
-        divisors = KAPPA_4 * (self.limits.kurtosis or math.inf) * np.float64(sd) ** 4 * self._fourths
-        late, early = np.fmax(self._won - np.where(self._fourths > 0, divisors, 0.0), -math.inf)
-        return np.asarray(np.minimum(late + with_reserve(early), 0.0))
+        return np.asarray(np.minimum(self.wealth.log(sd), 0.0))
 
     @np.errstate(all="ignore")
     def play(self, past: Past, planned: int, table: Floats) -> None:
         """Bet on one more round. Nothing but the winnings may see its draws, which are in `table`."""
-        stake, curved, quartic, sd = self._bets(past, planned)
-        m = self.m[..., None]
-        signed = (_SIDES * stake)[..., None]
-        if (others := ~quartic & (stake > 0)).any():
-            self._won[0] += np.where(others, log_winnings(table, m, signed, curved[..., None], sd[..., None]), 0.0)
-        if quartic.any():
-            layer = int(past.n < self.limits.early_until)
-            self._won[layer] += np.where(quartic, quartic_winnings(table, m, signed), 0.0)
-            self._fourths[layer] += np.where(quartic, table[0].sum() * np.maximum(stake**4, _TINY), 0.0)
+        bets = self._bets(past, planned)
+        scores = self.limits.score.at(table, self.m[..., None])
+        self.wealth.bet(scores, bets, is_early=past.n < self.limits.early_until)
         self.rounds += 1
 
-    def _bets(self, past: Past, planned: int) -> tuple[Floats, np.ndarray, np.ndarray, Floats]:
+    def _bets(self, past: Past, planned: int) -> RoundBets:
         limits = self.limits
         m = self.m
         final_sd = min(past.sd_guess * past.inflation, past.sd_bound)
         log_p = proven = self.log_p(past.sd_bound)
-        if self._fourths.any():
+        if self.wealth.depends_on_sd:
             log_p = np.maximum(np.minimum(self.log_p(final_sd), _MOST_GUESSED), proven)
         y, h = aims(log_p)
         sd = limits.sd_at(m, past) + np.zeros(m.shape)
@@ -132,11 +108,11 @@ class AimedBettors(abc.ABC):
         largest = self.largest
         if quartic.any():
             largest = np.where(quartic, self.largest_quartic(past, final_sd, KAPPA_4 * (limits.kurtosis or 0)), largest)
-        seen_loss = np.maximum(_SIDES * (m - np.array([[past.least], [past.most]])), 0.0)
+        seen_loss = np.maximum(_SIDES * (m * past.steepest - np.array([[past.least], [past.most]])), 0.0)
         stake = np.where(curved, stake, np.minimum(stake, np.minimum(largest, _MOST_SEEN_LOSS / seen_loss)))
         # A bettor that has reached its threshold stops for good.
         stake = np.where((proven < 0) & np.isfinite(stake), stake, 0.0)
-        return stake, curved & (stake > 0), quartic & (stake > 0), sd
+        return RoundBets(_SIDES * stake, curved & (stake > 0), quartic & (stake > 0), sd)
 
     @np.errstate(under="ignore")
     def p(self) -> Floats:
@@ -179,7 +155,12 @@ class Pairs(AimedBettors):
             np.array([tolerance.least_served(grid[1:]), tolerance.most_served(grid[:-1])]), limits, log_start
         )
         self.grid = grid
-        self.width = self.m[1] - self.m[0]
+        self.distance = self.m[1] - self.m[0]
+        self.width = self.distance  # how far the mean score differs between a pair's ends, as far as is known
+
+    def play(self, past: Past, planned: int, table: Floats) -> None:
+        self.width = self.distance * past.slope
+        super().play(past, planned, table)
 
     def usual_stake(self, variance: Numbers) -> Numbers:
         return 0.6 * self.width / variance

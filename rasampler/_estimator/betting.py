@@ -1,6 +1,6 @@
-"""A bet on the side of m on which the mean lies, and a lower bound on what it wins.
+"""A bet on the side of m on which the target lies, and a lower bound on what it wins.
 
-A stake s turns a draw x into u = s(x − m) for "above", and u = s(m − x) for "below". A linear bet pays 1 + u.
+A stake s turns a draw's score z at m into u = sz for "above", and u = −sz for "below". A linear bet pays 1 + u.
 A curved bet needs a bound σ on the standard deviation, and pays q(u)/(1 + κs²σ²). A quartic bet also needs a
 bound K on kurtosis, and pays q₄(u)/(1 + κ₄s⁴Kσ⁴). See docs/sequential.md.
 """
@@ -9,11 +9,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from .draws import Floats
+from .mean_score import MEAN
+from .score import BinnedScore, Numbers, Past, Scores
 
 ABOVE, BELOW = 1, -1
 KAPPA = 0.27
@@ -26,20 +27,6 @@ _WILD_DRAW_SQUARED = (
 )
 _CURVED_FROM = 1.5  # a curved bet is better once its stake is this many times the largest linear one
 _QUARTIC_FROM = 1.1  # and a quartic one once it grows this many times as fast as the better of those
-Numbers = Any  # a float, or an array of them
-
-
-class Past(NamedTuple):
-    """All that a round's stakes may know of the draws. The fields may be arrays, with an element for each round."""
-
-    n: Numbers = 0
-    mean: Numbers = 0.0
-    squares: Numbers = 0.0  # the sum of (x − mean)²
-    least: Numbers = math.inf
-    most: Numbers = -math.inf
-    sd_bound: Numbers = math.inf  # from sd, or from kurtosis and these draws
-    sd_guess: Numbers = math.inf  # for a quartic stake; inf rules one out
-    inflation: Numbers = math.inf  # a guess at the last bound on σ, over σ
 
 
 @dataclass(frozen=True)
@@ -51,10 +38,12 @@ class Limits:
     c: float | None = None
     kurtosis: float | None = None  # if quartic bets may be made
     early_until: float = 0.0  # before so many draws, a rare large value may not have shown
+    score: BinnedScore = MEAN
+    steepest: float = 1.0  # no draw's score falls faster than this as m grows
 
     def room(self, side: int, m: Numbers) -> Numbers:
-        """Return how far from m the worst draw for this side could lie. Below 0, the side is sure to be right."""
-        return m - self.lower if side == ABOVE else self.upper - m
+        """Return how far the worst score for this side could be from 0. Below 0, the side is sure to be right."""
+        return (m - self.lower if side == ABOVE else self.upper - m) * self.steepest
 
     def largest_linear(self, side: int, m: Numbers) -> Numbers:
         return MOST_AT_RISK / np.maximum(self.room(side, m), 0.0)
@@ -68,7 +57,7 @@ class Limits:
 
     def variance(self, past: Past, sd: Numbers, both_linear: Numbers) -> Numbers:
         """Guess the variance, from the earlier draws and one that is as wild as the assumptions allow."""
-        width = self.upper - self.lower
+        width = (self.upper - self.lower) * self.steepest
         imagined = np.where(both_linear, _WILD_DRAW_SQUARED * width * width, sd * sd)
         return np.minimum((past.squares + imagined) / (past.n + 1), sd * sd)
 
@@ -93,15 +82,15 @@ def curved_variance(variance: Numbers, sd: Numbers) -> Numbers:
     return (1 - 2 * KAPPA) * variance + 2 * KAPPA * sd * sd
 
 
-def log_winnings(table: Floats, m: Numbers, stake: Numbers, curved: Numbers, sd: Numbers) -> Floats:
+def log_winnings(scores: Scores, stake: Numbers, curved: Numbers, sd: Numbers) -> Floats:
     """Bound from below the sum of the log factors of the draws in the bins, which run along the last axis.
 
     `stake` is negative for "below". A linear bet is a curved one with κ = 0.
     """
-    count, low, high, mean, spread = table
-    at_low, at_high = stake * (low - m), stake * (high - m)
+    count, low, high, mean, spread = scores
+    at_low, at_high = stake * low, stake * high
     worst = np.minimum(at_low, at_high)
-    middle = np.minimum(stake * (mean - m), 1e100)
+    middle = np.minimum(stake * mean, 1e100)
     if np.any(curved):
         kappa = np.where(curved, KAPPA, 0.0)
         gain = np.log1p(_q_less_one(middle, kappa)) - np.log1p(np.where(curved, KAPPA * np.square(stake * sd), 0.0))
@@ -117,15 +106,15 @@ def log_winnings(table: Floats, m: Numbers, stake: Numbers, curved: Numbers, sd:
     return np.asarray(np.fmax(total, -math.inf))  # an overflow to NaN proves nothing
 
 
-def quartic_winnings(table: Floats, m: Numbers, stake: Numbers) -> Floats:
+def quartic_winnings(scores: Scores, stake: Numbers) -> Floats:
     """The same for ln q₄. The divisor is left out, since it goes by the latest bound on σ."""
-    count, low, high, mean, spread = table
-    at_low, at_high = stake * (low - m), stake * (high - m)
+    count, low, high, mean, spread = scores
+    at_low, at_high = stake * low, stake * high
     worst, best = np.minimum(at_low, at_high), np.maximum(at_low, at_high)
     at_worst = _q4_less_one(worst)
     # −(ln q₄)″ is at most 1/q₄² up to u = 2.6, and 4/u² from there.
     concavity = np.maximum(1 / np.square(1 + at_worst), (best > 2.6) * 4 / np.square(np.maximum(worst, 2.6)))
-    taylor = np.log1p(_q4_less_one(stake * (mean - m))) - concavity * np.square(stake * spread) / 2
+    taylor = np.log1p(_q4_less_one(stake * mean)) - concavity * np.square(stake * spread) / 2
     return np.asarray(np.fmax((count * np.fmax(taylor, np.log1p(at_worst))).sum(axis=-1), -math.inf))
 
 

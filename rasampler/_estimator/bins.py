@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .draws import Draws, Floats, Ints, shifted_array
+from .draws import Draws, Floats, Ints, Scaled, shifted_array
 from .summary import Body, Summary
 
-_FEW = 12  # this many draws keep a bin each
+FEW = 12  # this many draws keep a bin each
 # Bins end this many standard deviations from the mean of the draws that they share out.
 _DISTANCES = np.concatenate([[0.5, 1.0, 1.5], 2.0 ** (np.arange(2, 66) / 2)])
 _EDGES = np.concatenate([[-math.inf], -_DISTANCES[::-1], [0.0], _DISTANCES])
@@ -43,17 +43,22 @@ def unit_for(top_exponent: int) -> int:
     return (top_exponent + 64) // 128 * 128
 
 
+def top_exponents(*numbers: Scaled) -> list[int]:
+    """Return the binary exponent of each number that is not 0."""
+    return [number.exponent + math.frexp(number.value)[1] for number in numbers if number.value]
+
+
 def bins_of(draws: Draws) -> Bins:
     values, exponent = draws.on_one_scale()
     values = np.sort(values)
     if shift := unit_for(math.frexp(max(-values[0], values[-1]))[1]):
         values = shifted_array(values, -shift)
-    if len(values) <= _FEW:
+    if len(values) <= FEW:
         return Bins(_one_each(values), exponent + shift)
     with np.errstate(under="ignore"):
         # Every 16th draw is enough to place the edges, which affect only how tight the bounds are.
         sample = values[8::16] if len(values) > 4096 else values
-        starts, ends = _runs(values, float(sample.mean()), float(sample.std()) or float(values.std()))
+        starts, ends = bin_ends(values, float(sample.mean()), float(sample.std()) or float(values.std()))
         count = ends - starts
         low = values[starts]
         high = values[ends - 1]
@@ -83,7 +88,7 @@ def regrouped(bins: Bins) -> Bins:
     table = bins.in_units(exponent)
     whole = moments_of(table)
     count, low, high, mean, sd = table[:, np.argsort(table[3], kind="stable")]
-    starts, ends = _runs(mean, whole.mean, whole.sd)
+    starts, ends = bin_ends(mean, whole.mean, whole.sd)
     total = np.add.reduceat(count, starts)
     with np.errstate(under="ignore"):
         offsets = mean - np.repeat(mean[starts], ends - starts)
@@ -109,7 +114,7 @@ def _one_each(values: Floats) -> Floats:
     return np.array([np.ones(len(values)), values, values, values, np.zeros(len(values))])
 
 
-def _runs(ordered: Floats, centre: float, sd: float) -> tuple[Ints, Ints]:
+def bin_ends(ordered: Floats, centre: float, sd: float) -> tuple[Ints, Ints]:
     """Return where each bin that is not empty starts and ends."""
     cuts = np.append(np.searchsorted(ordered, centre + (sd or 1.0) * _EDGES), len(ordered))
     used = cuts[1:] > cuts[:-1]

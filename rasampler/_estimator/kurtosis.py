@@ -18,6 +18,7 @@ class Ladder:
     kurtosis: float
     log_alpha: float
     is_legacy: bool = False  # the looser ones with which a checkpoint of format 2 began
+    log_beta: float | None = None  # the further chance that `reach` fails, if the score needs that
 
     @property
     def first(self) -> int:
@@ -27,17 +28,28 @@ class Ladder:
 
     def inflation(self, n: float) -> float:
         """Return the factor by which σ may exceed the sample's standard deviation."""
-        start = self.first
-        stage = 0
-        if n < start:
+        if n < self.first:
             return math.inf
-        while (following := math.ceil(_GROWTH * start)) <= n:
-            start = following
-            stage = stage + 1
-        log_alpha = self.log_alpha - math.log((stage + 1) * (stage + 2))
+        start, log_share = self._rung(n)
+        log_alpha = self.log_alpha + log_share
         if self.is_legacy:
             return 1 / math.sqrt(1 - math.sqrt((self.kurtosis + 1) * -log_alpha / (start // 2)))
         return inflation_from(start, self.kurtosis, log_alpha)
+
+    def reach(self, n: int) -> float:
+        """Return how many of their sample standard deviations the average of n draws may be from their mean."""
+        if self.log_beta is None or n < self.first:
+            return math.inf
+        start, log_share = self._rung(n)
+        return mean_reach(start, self.kurtosis, self.log_beta + log_share) * self.inflation(n)
+
+    def _rung(self, n: float) -> tuple[int, float]:
+        """Return the last rung up to n, and the log of its share of the chance."""
+        start, stage = self.first, 0
+        while (following := math.ceil(_GROWTH * start)) <= n:
+            start = following
+            stage += 1
+        return start, -math.log((stage + 1) * (stage + 2))
 
     def sd_bound(self, n: int, squares: float) -> float:
         return inflated(n, squares, self.inflation(n))
@@ -60,6 +72,14 @@ def inflation_from(start: int, kurtosis: float, log_alpha: float) -> float:
         return start // 2 * divergence + log_alpha
 
     return 1 / math.sqrt(bisect(surplus, 1e-30, 1.0)) if surplus(1e-30) >= 0 else math.inf
+
+
+def mean_reach(start: int, kurtosis: float, log_chance: float) -> float:
+    """Return b with |average − μ| <= bσ for every n >= start at once, except with this chance.
+
+    The averages are a reverse martingale, so this is Doob's inequality for their fourth moment.
+    """
+    return math.exp((math.log((3 + kurtosis / start) / start**2) - log_chance) / 4)
 
 
 def least_draws(kurtosis: float, log_alpha: float) -> float:

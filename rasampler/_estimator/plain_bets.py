@@ -8,19 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .betting import (
-    ABOVE,
-    BELOW,
-    KAPPA_4,
-    Limits,
-    Numbers,
-    Past,
-    curved_variance,
-    log_winnings,
-    quartic_winnings,
-    with_reserve,
-)
+from .betting import ABOVE, BELOW, KAPPA_4, Limits, curved_variance, log_winnings, quartic_winnings, with_reserve
 from .draws import Floats
+from .score import Numbers, Past
 
 _MOST_LOPSIDED = 3.0  # both sides must win, and staking far more on the easier only exposes it to a rare draw
 _CLOSE_ENOUGH = 0.02  # log wealth above the level at which the search for an end stops
@@ -145,10 +135,12 @@ class Bettor:
             stake = np.where(bets.relative, stake / m, stake)
             sd = np.where(bets.relative, limits.c * m, sd)
         stake = np.where(bets.curved, stake, np.minimum(stake, limits.largest_linear(side, m)))
-        growths = log_winnings(self.table, m, side * stake, bets.curved, sd)
+        growths = log_winnings(limits.score.at(self.table, m), side * stake, bets.curved, sd)
         if not self._quartic:
             return growths
-        late, early = (quartic_winnings(table, m, signed) - divisors for table, signed, divisors in self._quartic)
+        late, early = (
+            quartic_winnings(limits.score.at(table, m), signed) - divisors for table, signed, divisors in self._quartic
+        )
         return np.asarray(growths + late + with_reserve(early))
 
     def dismisses(self, m: float) -> bool:

@@ -7,9 +7,10 @@ import math
 import numpy as np
 
 from .aimed_bets import Pairs, aims
-from .betting import Limits, Numbers, Past
+from .betting import Limits
 from .draws import Floats
 from .ranks import RankRound, Ranks
+from .score import Numbers, Past
 from .tolerance import Tolerance
 
 _MOST_LOSS = 0.5
@@ -46,7 +47,6 @@ class QuantilePairs(Pairs):
     def __init__(self, grid: Floats, tolerance: Tolerance, p: float, log_start: float) -> None:
         super().__init__(grid, tolerance, Limits(), log_start)
         self._level = p
-        self._distance = self.width
         self._n = 0
         self._between = np.zeros(len(self.width))
 
@@ -57,12 +57,11 @@ class QuantilePairs(Pairs):
         variance = self._level * (1 - self._level)
         log_p = self.log_p(math.inf)
         is_known = self._between > LEAST_FOR_WIDTH * math.sqrt(n * variance)
-        self.width = np.minimum(np.where(is_known, self._between / max(n, 1), closed.density * self._distance), 1.0)
+        self.width = np.minimum(np.where(is_known, self._between / max(n, 1), closed.density * self.distance), 1.0)
         stake = self.aimed_stake(Past(n), closed.planned, *aims(log_p), variance, np.zeros(self.m.shape))
         stake = np.where((log_p < 0) & np.isfinite(stake) & (closed.density > 0), stake, 0.0)
         # Only from here on are the round's draws seen.
         hits = closed.at_most(self.m[0]), closed.at_most(self.m[1], strictly=True)
-        for side in (0, 1):
-            over, under = log_factors(stake[side], p, side)
-            self._won[0, side] += hits[side] * under + (closed.count - hits[side]) * over
+        over, under = np.array([log_factors(stake[side], p, side) for side in (0, 1)]).swapaxes(0, 1)
+        self.wealth.add(np.array(hits) * under + (closed.count - np.array(hits)) * over)
         self._n, self._between, self.rounds = n + closed.count, self._between + hits[1] - hits[0], self.rounds + 1

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .betting import Numbers
 from .draws import Floats
+from .score import Numbers
 
 _STEPS = 32  # a tolerance spans between this many steps of the grid and twice as many
 _MOST_STEPS = 1024
@@ -29,6 +29,9 @@ class Tolerance:
 
     def most_served(self, estimate: Numbers) -> Numbers:
         return -self.least_served(-estimate)
+
+    def served(self, estimate: float) -> tuple[float, float]:
+        return float(self.least_served(estimate)), float(self.most_served(estimate))
 
     def serving(self, low: float, high: float) -> tuple[float, float]:
         """Return the least and the greatest estimate that serve all of [low, high]. They cross if none does."""

@@ -8,8 +8,8 @@ import operator
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from typing import Any
 
+from .._text.magnitudes import INFINITY, NAN, Span, log_of, wide
 from .fields import Details, ResultFields, details_of, new_source, span_of
-from .magnitudes import INFINITY, NAN, Span, log_of, wide
 
 _MAY_BE_ZERO = "The divisor may be 0, so the ratio could be any number."
 _OPERATIONS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .magnitudes import wide
+from .._text.magnitudes import wide
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

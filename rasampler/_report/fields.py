@@ -14,7 +14,10 @@ from typing import Any, Literal
 from .._estimator.draws import Floats
 from .._estimator.rounding import float_above, float_below
 from .._rules.base import Point
-from .magnitudes import Span, from_float_or_log
+from .._targets.mean import Mean
+from .._targets.quantile import Quantile
+from .._targets.target import Target
+from .._text.magnitudes import Span, from_float_or_log
 
 Status = Literal["complete", "decided", "max_draws", "max_time", "interrupted", "running", "gap"]
 Side = Literal["above", "below"]
@@ -55,7 +58,11 @@ class Details:
     counts: tuple[tuple[str, int], ...] = ()  # the draws that it uses from each source, which other results may share
     assumed: str = ""  # the caller's bounds, on which the guarantee rests
     is_shuffled: bool = False  # so the seed is that of the shuffle
-    is_combined: bool = False  # by arithmetic, so it is no longer a mean or a quantile of the draws
+    is_combined: bool = False  # by arithmetic, so it has no target
+    is_exact: bool = False  # the ends of its interval are draws
+    target: Target | None = None  # None also in a result that was stored before there were targets
+    subject: str = ""  # the target in words
+    is_named: bool = False  # the caller gave `target`, so that nothing else says what the result is
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -122,4 +129,8 @@ def threshold_of(result: ResultFields) -> Decimal | None:
 def target_of(result: ResultFields) -> str:
     if details_of(result).is_combined:
         return "true value"
-    return "mean" if result.quantile is None else f"{result.quantile:g}-quantile"
+    return details_of(result).subject or target_in(result).description
+
+
+def target_in(result: ResultFields) -> Target:
+    return details_of(result).target or (Mean() if result.quantile is None else Quantile(result.quantile))

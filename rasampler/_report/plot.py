@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._text.magnitudes import Span
 from .axes import axes_or_new, in_units, mean_label, unit_power
 from .fields import ResultFields, details_of, span_of, target_of, threshold_of
-from .magnitudes import Span
 from .text import error_text, is_approximate, log_text, span_text, threshold_text
 
 if TYPE_CHECKING:

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._estimator.draws import Floats
+from .._text.magnitudes import fits_a_float
 from .fields import ResultFields, details_of, target_of
-from .magnitudes import fits_a_float
 from .plot_delta import delta_label
 
 if TYPE_CHECKING:

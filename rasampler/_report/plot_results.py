@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._estimator.draws import Floats
+from .._text.magnitudes import log_of
 from .axes import axes_or_new, in_units, mean_label, unit_power
 from .fields import ResultFields, details_of, span_of, threshold_of
-from .magnitudes import log_of
 from .plot_delta import delta_label
 from .table import key_label
 from .text import is_approximate, log_text, span_text

@@ -15,12 +15,13 @@ from .._errors import GuaranteeWarning
 from .._estimator.draws import Floats, Scaled
 from .._notes import Note
 from .._rules.base import Goal, Point, Verdict
+from .._targets.question import Question
+from .._text.magnitudes import Span, as_given, fits_a_float, from_scaled, wide
 from . import text
 from .arithmetic import combined, is_operand
 from .fields import Details, History, ResultFields, Side, details_of, new_source, span_of
 from .fields import Status as Status
 from .kept_draws import plot_draws
-from .magnitudes import Span, as_given, fits_a_float, from_scaled, wide
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -148,23 +149,22 @@ def _strict(value: Any) -> Any:
 def result_from(
     verdict: Verdict,
     history: Callable[[], list[Point]],
-    goal: Goal,
+    question: Question,
     seed: int | None,
     elapsed: float,
     status: Status,
     *,
-    log: bool = False,
     source: str | None = None,
 ) -> Result:
+    goal, log, target = question.goal, question.log, question.target
     point = verdict.point.cut_to(goal)
     span = Span.of(point)
     if (point.low, point.high) != (verdict.point.low, verdict.point.high):
         verdict = dataclasses.replace(verdict, eps=min(verdict.eps, max(point.relative_error(), goal.eps)))
     estimate = Scaled(float(point.estimate), point.exponent)
     # Equal draws can prove a value exactly, which needs no finer floats.
-    is_exact = point.low == point.high and (goal.quantile is not None or not goal.has_tolerance)
-    is_draw = goal.quantile is not None and not goal.has_tolerance
-    if not (is_exact or is_draw) and _too_coarse(estimate, max(verdict.eps, goal.eps), goal.atol):
+    is_constant = point.low == point.high and not goal.has_tolerance
+    if not (verdict.is_exact or is_constant) and _too_coarse(estimate, max(verdict.eps, goal.eps), goal.atol):
         verdict = dataclasses.replace(verdict, proven=False, notes=(_coarse_note(goal), *verdict.notes))
     if 0.8 <= goal.delta < 1:
         note = Note(
@@ -193,8 +193,19 @@ def result_from(
         notes=(*verdict.doubts, *verdict.notes),
         threshold=None if goal.threshold is None else as_given(goal.threshold, log),
         side=None if goal.threshold is None else _side(span, goal.threshold),
-        quantile=goal.quantile,
-        _details=Details(log, absolute, span, History(earlier), None, counts, text.bounds_text(goal, log=log)),
+        quantile=target.quantile_level,
+        _details=Details(
+            log,
+            absolute,
+            span,
+            History(earlier),
+            counts=counts,
+            assumed=target.assumptions(goal, log=log),
+            is_exact=verdict.is_exact,
+            target=target,
+            subject=question.subject,
+            is_named=question.is_named,
+        ),
     )
 
 

@@ -7,13 +7,10 @@ import unicodedata
 from collections.abc import Iterable
 from decimal import Decimal
 
-from .._estimator.draws import Scaled
 from .._notes import shown_notes
-from .._rules.base import Goal
 from .._rules.methods import METHODS
-from .digits import SpanText, absolute_text, percent_text, plain_text, relative_text, tolerance_text
+from .._text.digits import SpanText, absolute_text, percent_text, plain_text, relative_text, tolerance_text
 from .fields import ResultFields, details_of, span_of, target_of, threshold_of
-from .magnitudes import as_given, from_scaled
 
 _USELESS_EPS = 1.0
 
@@ -50,27 +47,6 @@ def threshold_text(result: ResultFields) -> str:
     assert result.threshold is not None
     number = plain_text(Decimal.from_float(float(result.threshold)))
     return f"exp({number})" if details_of(result).log else number
-
-
-def bounds_text(goal: Goal, *, log: bool) -> str:
-    """Write the bounds as inequalities, in ASCII so that any console can print them."""
-    if METHODS[goal.method].is_binary:
-        return "draw is 0 or 1"
-    lower, upper = (_bound_text(end, log=log) for end in (goal.lower, goal.upper))
-    parts = (
-        [(f"{lower} <= " if lower else "") + f"draw <= {upper}"] if upper else ([f"draw >= {lower}"] if lower else [])
-    )
-    if goal.c is not None and not log and (goal.lower is None or goal.lower.value < 0):
-        parts.append("mean > 0")
-    spreads = {"sd/mean": goal.c, "sd": goal.sd, "kurtosis": goal.kurtosis}
-    of = " of exp(draw)" if log else ""
-    return ", ".join(parts + [f"{name}{of} <= {bound:.15g}" for name, bound in spreads.items() if bound is not None])
-
-
-def _bound_text(bound: Scaled | None, *, log: bool) -> str:
-    if bound is None or (log and bound.value <= 0):
-        return ""
-    return plain_text(Decimal.from_float(as_given(bound, log)) if log else from_scaled(bound))
 
 
 def assumed_text(result: ResultFields) -> str:
@@ -137,7 +113,7 @@ def _claim(result: ResultFields) -> str:
         return "NONE, see the note"
     if result.eps == 0 and result.delta == 0:
         return "exact"
-    if result.quantile is not None and result.interval[0] == result.interval[1]:
+    if details_of(result).is_exact and result.interval[0] == result.interval[1]:
         return f"exactly the {target_of(result)}, {chance}"
     if error:
         return f"within {error} of the {target_of(result)}, {chance}"

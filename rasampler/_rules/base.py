@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 
 from .._estimator.draws import Draws, Scaled, joined
+from .._estimator.mean_score import MEAN
 from .._estimator.rounding import means_within
+from .._estimator.score import Score
 from .._estimator.tally import Piece
 
 MOST_DRAWS = 2**63 - 1
@@ -21,22 +23,28 @@ SideStreams = Callable[[str], np.random.Generator]
 
 @dataclass(frozen=True)
 class Goal:
-    method: str
-    eps: float  # 0 if it was not given, as is atol
-    delta: float
-    c: float | None = None
-    upper: Scaled | None = None
-    estimate_c: bool = False
-    max_draws: int | None = None
-    timed: bool = False
-    zero_limit: int = 10**8
-    atol: float = 0.0
-    lower: Scaled | None = None
-    sd: float | None = None
-    kurtosis: float | None = None
-    threshold: Scaled | None = None
+    """What a rule is to prove, what it may assume, and when it must give up."""
+
+    method: str  # the name that the result shows
+    eps: float  # the relative error, or 0 if it was not given
+    delta: float  # the chance of a miss
+    c: float | None = None  # a bound on sd/mean
+    upper: Scaled | None = None  # no draw is above it
+    estimate_c: bool = False  # a pilot is to find c
+    max_draws: int | None = None  # a budget, or n_draws
+    timed: bool = False  # max_time was given
+    zero_limit: int = 10**8  # a run with no budget gives up after so many zeros
+    atol: float = 0.0  # the absolute error, or 0 if it was not given
+    lower: Scaled | None = None  # no draw is below it
+    sd: float | None = None  # a bound on the standard deviation of the score
+    kurtosis: float | None = None  # and one on its kurtosis
+    threshold: Scaled | None = None  # the run also ends once the interval excludes it
     is_size_fixed: bool = False  # max_draws came as n_draws
-    quantile: float | None = None  # its level, if the target is no mean
+    score: Score = MEAN  # which has mean 0 at the target
+
+    def claimed(self, low: float, high: float) -> tuple[float, float]:
+        """Return the ends of an interval that a result may claim."""
+        return low, high
 
     @property
     def has_tolerance(self) -> bool:
@@ -100,10 +108,11 @@ class Verdict:
     doubts: tuple[str, ...] = ()  # the ways in which the draws contradict an assumption
     decided: bool = False  # the threshold ended the run, short of its tolerance
     is_gap: bool = False  # no number of draws could meet the tolerance
+    is_exact: bool = False  # no arithmetic went into the interval, so floats cannot be too coarse for it
 
 
-class NegativeMeanError(ValueError):
-    """The draws leave no doubt that the mean is below zero."""
+class UnusableDrawsError(ValueError):
+    """The draws as a whole show that the rule can never answer, as when a mean that must be positive is not."""
 
 
 class Rule(abc.ABC):

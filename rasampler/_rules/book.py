@@ -1,4 +1,4 @@
-"""What the bets on a run's rounds prove about the mean. No bet is stored: each is a function of earlier rounds."""
+"""What the bets on a run's rounds prove about its target. No bet is stored: each is a function of earlier rounds."""
 
 from __future__ import annotations
 
@@ -8,13 +8,14 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .._estimator.aimed_bets import GridEvidence, Pairs
-from .._estimator.betting import Numbers
 from .._estimator.draws import Floats
 from .._estimator.plain_bets import Bettor, mixture
+from .._estimator.score import Numbers
 from .base import Goal, Point
 from .forecasts import Forecaster
-from .rounds import Round, Rounds, unit_of
+from .rounds import Round, Rounds
 from .shares import ladder_of, log_wealth_needed, shares_of
+from .stop import settled_interval
 
 Bettors = tuple[Bettor, Bettor]  # for "above", and for "below"
 _EARLIEST_END = 0.8  # of the floor for the draws' own variance; the pairs are not worked out before it
@@ -25,8 +26,7 @@ class Book:
     def __init__(self, goal: Goal, closed: Sequence[Round], *, is_legacy: bool = False) -> None:
         self.goal = goal
         self.shares = shares_of(goal)
-        unit = unit_of(goal, [each.draws for each in closed])
-        self.rounds = Rounds(goal, unit, ladder_of(goal, is_legacy=is_legacy), is_legacy=is_legacy)
+        self.rounds = Rounds(goal, closed, ladder_of(goal, is_legacy=is_legacy), is_legacy=is_legacy)
         self.forecaster = Forecaster(self.rounds, self.shares)
         self.expected = self.forecaster.draws_needed()
         self._aims: list[float] = []
@@ -53,8 +53,8 @@ class Book:
         """Return the mean of the draws and the live interval. `aimed` has the closed rounds, for the pairs."""
         rounds = self.rounds
         whole, limits = rounds.whole, rounds.limits
-        if not whole.count:
-            return Point(0, math.nan, limits.lower, limits.upper, rounds.exponent)
+        if not (whole.count and rounds.totals.slope):
+            return Point(whole.count, math.nan, limits.lower, limits.upper, rounds.exponent)
         ends = [self._interval(bettors()) for bettors in self._half_line_bettors()]
         if aimed is not None and aimed.rounds.exponent == rounds.exponent and aimed.may_end():
             ends.append(aimed.proven()[0])
@@ -121,10 +121,9 @@ class Book:
         """Return the estimate if the run may stop here. Only then is `uniform` called, for U in (0, 1]."""
         if not self._keeps_close(*proven):
             return None
-        if evidence is None or not evidence.settles_every_pair():
+        if (settled := settled_interval(evidence, uniform)) is None:
             return self.estimate_for(*proven)
-        u = uniform()
-        return self.rounds.tolerance.nearest(self.rounds.whole.mean, *evidence.interval(u, 1 - u))
+        return self.rounds.tolerance.nearest(self.rounds.whole.mean, *settled)
 
     def estimate_for(self, low: float, high: float) -> float | None:
         """Return an estimate that serves all of an interval and is near the mean of the draws, if there is one."""

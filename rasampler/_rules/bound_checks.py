@@ -28,9 +28,11 @@ def bound_findings(rounds: Rounds) -> tuple[tuple[str, ...], tuple[str, ...]]:
         return (), ()
     # A block's summary hides its fourth moment, so the draws that were binned finely are also tested by themselves.
     fine = max(sum(past.n <= FINE_DRAWS for past in rounds.pasts[1:]), 1)
-    tables = [np.hstack(rounds.tables[:end]) for end in sorted({fine, len(rounds.tables)})]
-    if goal.sd is not None and refutes_moment(tables[-1], 2, shifted(goal.sd, -rounds.exponent), FALSE_ALARM):
-        seen = shifted(whole.sd, rounds.exponent)
+    found = (rounds.totals.for_checks(np.hstack(rounds.tables[:end])) for end in sorted({fine, len(rounds.tables)}))
+    if not (tables := [table for table in found if table is not None]):
+        return (), ()
+    if goal.sd is not None and refutes_moment(tables[-1], 2, shifted(goal.sd, -rounds.units.of_score), FALSE_ALARM):
+        seen = shifted(whole.sd, rounds.units.of_score)
         doubts.append(
             Note(
                 f"The draws contradict <sd={goal.sd:g}>: their standard deviation is {seen:.3g}, so the result is "

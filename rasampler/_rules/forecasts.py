@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 
 from .._estimator.aimed_bets import normal_quantile
-from .._estimator.betting import ABOVE, BELOW, KAPPA, MOST_AT_RISK, Past
+from .._estimator.betting import ABOVE, BELOW, KAPPA, MOST_AT_RISK
 from .._estimator.kurtosis import extra_draws, guessed_sd
+from .._estimator.score import Past
 from .base import Goal
 from .rounds import Rounds
 from .shares import Shares, log_wealth_needed
@@ -42,7 +43,7 @@ class Forecaster:
     def draws_needed(self) -> float:
         """Guess the draws that the tolerance takes in all. It is inf while the draws give no scale."""
         rounds = self.rounds
-        if not (rounds.whole.count and rounds.goal.has_tolerance):
+        if not (rounds.whole.count and rounds.totals.slope and rounds.goal.has_tolerance):
             return math.inf
         # A mean that is still lost in the noise is taken to be as large as the noise.
         return self._draws_for(rounds.tolerance.at(max(abs(rounds.whole.mean), rounds.standard_error())))
@@ -51,7 +52,7 @@ class Forecaster:
         """Guess the draws with which the aimed bets dismiss all that is this far from the mean."""
         rounds = self.rounds
         whole, limits = rounds.whole, rounds.limits
-        if not distance:
+        if not (distance := distance * rounds.totals.slope):
             return self.first_bound or math.inf
         sd = rounds.pasts[0].sd_bound / distance
         if limits.c is not None:
@@ -81,10 +82,10 @@ class Forecaster:
         return past._replace(sd_guess=guessed_sd(past.n, past.squares, kurtosis), inflation=ladder.inflation(end))
 
     def plain_aim(self, expected: float) -> float:
-        """Return how far from the mean the plain bets aim. In a run that overruns, they come to aim at its end."""
+        """Return the mean score at which the plain bets aim. In a run that overruns, they come to aim at its end."""
         whole = self.rounds.whole
         overrun = max(whole.count / max(expected, 1.0) / 1.2, 1.0)
-        return self.rounds.tolerance.at(whole.mean) * max(self._plain_aim / overrun, 1.0)
+        return self.rounds.totals.slope * self.rounds.tolerance.at(whole.mean) * max(self._plain_aim / overrun, 1.0)
 
     def round_length(self, expected: float) -> int:
         n = self.rounds.whole.count
@@ -95,7 +96,7 @@ class Forecaster:
         """Guess the draws that it takes to exclude the threshold."""
         rounds = self.rounds
         threshold = self.rounds.goal.threshold
-        if threshold is None or rounds.whole.count < 16:
+        if threshold is None or rounds.whole.count < 16 or not rounds.totals.slope:
             return math.inf
         gap = max(abs(rounds.whole.mean - threshold.in_units(rounds.exponent)), rounds.standard_error())
         return self._mixture_price / self._price * self._draws_for(gap)
@@ -107,7 +108,7 @@ class Forecaster:
         if goal.atol or goal.threshold is not None or not limits.lower < 0 < limits.upper or whole.count < _TRIED:
             return False
         error = rounds.standard_error()
-        if not abs(whole.mean) < 3 * error:
+        if not abs(whole.mean) < 3 * error < math.inf:
             return False
-        ratio = whole.sd / (abs(whole.mean) + 2 * error) / goal.eps
+        ratio = whole.sd / rounds.totals.slope / (abs(whole.mean) + 2 * error) / goal.eps
         return self._price * ratio * ratio > _HOPELESS

@@ -12,17 +12,17 @@ import numpy as np
 
 from .._estimator import kurtosis
 from .._estimator.aimed_bets import GridEvidence, KnownSize, evidence_of
-from .._estimator.betting import Past
-from .._estimator.bins import bins_of
 from .._estimator.draws import Draws, Floats
 from .._estimator.plain_bets import Bettor
+from .._estimator.score import Past
 from .._estimator.spread import observed_c
 from .._estimator.summary import exact_summary
 from . import messages
 from .base import Findings, Goal, Point, SideStreams, Verdict
 from .bound_checks import bound_findings, equal_draws_note
-from .rounds import Round, Rounds, unit_of
+from .rounds import Round, Rounds, score_of
 from .shares import known_size_shares, log_chance, log_wealth_needed
+from .stop import uniform_from
 
 _GROWTH = 0.25
 _SHARE_OF_REST = 1 / 6
@@ -37,18 +37,13 @@ def round_length(n: int, size: int) -> int:
     return max(int(min(_GROWTH * n, max(_SHARE_OF_REST * (size - n), _FINEST * size))), 1)
 
 
-def uniform_from(streams: SideStreams) -> float:
-    """Return U, in (0, 1]."""
-    return 1 - float(streams("sequential").random())
-
-
 def verdict_on_all(goal: Goal, streams: SideStreams, draws: Draws) -> Findings:
     """Return the verdict on draws in random order, and a function that gives the points before it."""
     closed = []
     n = 0
     while n < len(draws):
         length = min(round_length(n, len(draws)), _LONGEST_ROUND)
-        closed.append(Round(length, bins_of(draws[n : n + length])))
+        closed.append(Round(length, score_of(goal).bins_of(draws[n : n + length], n)))
         n += length
     bets = _bets_on(goal, closed)
     whole = bets.rounds.whole
@@ -69,7 +64,7 @@ def _history(goal: Goal, closed: list[Round]) -> list[Point]:
 
 
 def _bets_on(goal: Goal, closed: list[Round]) -> FinalBets:
-    rounds = Rounds(goal, unit_of(goal, [each.draws for each in closed]), None)
+    rounds = Rounds(goal, closed, None)
     for each in closed:
         rounds.add(each)
     return FinalBets(rounds)

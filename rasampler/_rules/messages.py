@@ -9,7 +9,7 @@ from .._estimator.psi import Flaw
 from .._estimator.spread import observed_c, refutes
 from .._estimator.summary import Body, Summary
 from .._notes import Note
-from .base import Goal, NegativeMeanError
+from .base import Goal, UnusableDrawsError
 
 NEW_SEED = "Give a new seed along with a new bound, since draws that suggested a bound cannot also be judged by it."
 FLAWS = {
@@ -81,7 +81,7 @@ def refuse_negative_mean(summary: Summary, c: float | None) -> None:
     plainly = whole.count >= 8 and -whole.mean * math.sqrt(whole.count) > 5 * whole.sd
     if plainly and (c is None or refutes(summary, c)):
         mean = float(Scaled(whole.mean, summary.exponent))
-        raise NegativeMeanError(
+        raise UnusableDrawsError(
             Note(
                 f"The mean is negative: {whole.count:,} draws average {mean:.3g}, and c is for a positive mean. "
                 f"For a mean of any sign give sd or kurtosis in place of c, or lower and upper. If the draws are "

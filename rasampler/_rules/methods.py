@@ -1,4 +1,4 @@
-"""The table of methods. Other code asks a method's row what it can do, and never compares its name."""
+"""The table of methods for a mean. Other code asks a method's row what it can do, and never compares its name."""
 
 from __future__ import annotations
 
@@ -8,7 +8,8 @@ from typing import Any
 
 from .._estimator.draws import Draws
 from .._notes import Note
-from . import bernoulli, clt, known_size, quantile
+from .._options import BOUNDS
+from . import bernoulli, clt, known_size
 from .base import Findings, Goal, Rule, SideStreams
 from .bernoulli_choice import BernoulliChoice
 from .budget import BudgetRule
@@ -17,8 +18,6 @@ from .fixed import FixedRule
 from .pilot import PilotRule
 from .sequential import SequentialRule
 from .sizes import SIZES, Size
-
-BOUNDS = ("c", "lower", "upper", "sd", "kurtosis")
 
 
 @dataclass(frozen=True)
@@ -35,17 +34,14 @@ class Method:
     size: Size | None = None  # if the number of draws follows from eps, delta and c
     is_binary: bool = False  # its draws are 0 or 1
     is_proven: bool = True
-    is_quantile: bool = False  # `quantile` chooses it, and its draws may be infinite
     bets: bool = False  # so it needs existing draws shuffled, and with c no draw may be negative
+
+    def rule_for(self, goal: Goal, streams: SideStreams, state: Any = None) -> Rule:
+        return (PilotRule if goal.estimate_c else self.rule)(goal, streams, state)
 
 
 def rule_for(goal: Goal, streams: SideStreams, state: Any = None) -> Rule:
-    return (PilotRule if goal.estimate_c else METHODS[goal.method].rule)(goal, streams, state)
-
-
-def family(goal: Goal) -> str:
-    """Name the kind of state that the rule keeps. A run can go on from a state of the same kind."""
-    return METHODS[goal.method].family(goal)
+    return METHODS[goal.method].rule_for(goal, streams, state)
 
 
 def _c_given(goal: Goal) -> list[str]:
@@ -102,14 +98,6 @@ METHODS = {
         bernoulli.verdict_on_all,
         family=lambda goal: "the method bernoulli" + (" with atol or threshold" if _beyond_eps(goal) else ""),
         is_binary=True,
-    ),
-    "quantile": Method(
-        quantile.QuantileRule,
-        quantile.QuantileState,
-        quantile.verdict_on_all,
-        uses=("lower", "upper"),
-        family=lambda goal: f"the quantile {goal.quantile!r}",
-        is_quantile=True,
     ),
     "clt": Method(
         lambda goal, streams, state: clt.CltRule(goal, state),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from dataclasses import dataclass, field, replace
@@ -15,10 +16,10 @@ from .._estimator.tally import Piece
 from .._notes import Note, refusal
 from .base import MOST_DRAWS, Findings, Goal, Point, Rule, SideStreams, Verdict
 from .forecasts import round_length
-from .known_size import uniform_from
-from .quantile_book import FURTHEST, QuantileBook
+from .quantile_book import FURTHEST, QuantileBook, level_of
 from .sequential import claim_of
 from .shares import log_wealth_needed
+from .stop import excludes_threshold, served_point, settled_interval, uniform_from
 
 _FIRST_KEPT = 2048
 # How near the level must be known to lie to a gap, as a share of min(p, 1 − p), to warn and to end the run.
@@ -141,27 +142,22 @@ class QuantileRule(Rule):
         has_drifted = math.isinf(self.book.centre(ranks))  # a true "never" is finite here
         doubts = (_DRIFTED,) if has_drifted or state.ending == "drifted" else _doubts_on_size(point)
         is_decided, is_gap = state.ending == "decided", state.ending == "gap"
-        return Verdict(point, eps, goal.delta, math.nan, True, tuple(notes), doubts, is_decided, is_gap)
+        is_exact = point.low == point.high or not goal.has_tolerance
+        return Verdict(point, eps, goal.delta, math.nan, True, tuple(notes), doubts, is_decided, is_gap, is_exact)
 
     def _live_point(self, ranks: Ranks) -> Point:
         return _point(self.n, self.book.centre(ranks), *self._interval(ranks))
 
     def _final_point(self, live: Point) -> tuple[Point, float]:
-        (estimate, low, high), tolerance = self.state.final, self.book.tolerance
+        estimate, low, high = self.state.final
         if low == high:
             return _point(self.n, low, low, low), 0.0
-        least, most = float(tolerance.least_served(estimate)), float(tolerance.most_served(estimate))
+        point, eps = served_point(Point(self.n, estimate), self.book.tolerance, self.goal, lambda: live)
         # A finished checkpoint of format 3 may hold an estimate that rounding has left just short of a proven end.
-        slack = 1e-12 * (most - least) + 8 * math.ulp(max(-least, most))
-        least = low if 0 < least - low <= slack else least
-        most = high if 0 < high - most <= slack else most
-        point = _point(self.n, estimate, least, most)
-        is_by_eps = self.goal.eps * abs(estimate) / (1 + self.goal.eps) >= self.goal.atol
-        if self._excludes(live.low, live.high):
-            point = replace(
-                point, low=min(max(point.low, live.low), estimate), high=max(min(point.high, live.high), estimate)
-            )
-        return point, self.goal.eps if is_by_eps else point.relative_error()
+        slack = 1e-12 * (point.high - point.low) + 8 * math.ulp(max(-point.low, point.high))
+        least = low if 0 < point.low - low <= slack else point.low
+        most = high if 0 < high - point.high <= slack else point.high
+        return _point(self.n, estimate, least, most), eps
 
     def _interval(self, ranks: Ranks) -> tuple[float, float]:
         low, high = self.book.early_interval(ranks)
@@ -212,12 +208,11 @@ class QuantileRule(Rule):
     def _end_by_pairs(self, ranks: Ranks, low: float, high: float) -> None:
         state = self.state
         evidence = self.book.evidence(state.rounds, state.window, low, high)
-        if evidence is None or not evidence.settles_every_pair():
+        if evidence is not None and self._is_isolated(ranks) and not self._some_draw_serves(ranks, evidence):
             return
-        if self._is_isolated(ranks) and not self._some_draw_serves(ranks, evidence):
+        if (settled := settled_interval(evidence, functools.partial(uniform_from, self.streams))) is None:
             return
-        u = uniform_from(self.streams)
-        estimate = self._estimate(ranks, *evidence.interval(u, 1 - u))
+        estimate = self._estimate(ranks, *settled)
         assert estimate is not None  # a point of the grid serves
         state.ending = "served"
         state.final = [estimate, low, high]
@@ -255,7 +250,7 @@ class QuantileRule(Rule):
         return estimate
 
     def _excludes(self, low: float, high: float) -> bool:
-        return self.goal.threshold is not None and not low <= float(self.goal.threshold) <= high
+        return excludes_threshold(Point(self.n, math.nan, low, high), self.goal)
 
     def _gap(self, within: float) -> tuple[float, float] | None:
         """Return neighbouring draws that no estimate could both serve, if the level is this near the step between."""
@@ -294,10 +289,10 @@ def exact_point(ranks: Ranks, p: float, delta: float) -> Point:
 
 
 def verdict_on_all(goal: Goal, _: SideStreams, draws: Draws) -> Findings:
-    assert goal.quantile is not None
-    point = exact_point(Ranks.of_all(in_order(draws)), goal.quantile, goal.delta)
+    point = exact_point(Ranks.of_all(in_order(draws)), level_of(goal), goal.delta)
     notes = _too_few(len(draws), goal, 1.0)
-    return Verdict(point, point.relative_error(), goal.delta, math.nan, True, notes, _doubts_on_size(point)), list
+    doubts = _doubts_on_size(point)
+    return Verdict(point, point.relative_error(), goal.delta, math.nan, True, notes, doubts, is_exact=True), list
 
 
 def forecast_from(goal: Goal, draws: Draws) -> float:
@@ -321,14 +316,14 @@ def _refuse_out_of_reach(goal: Goal, p: float) -> None:
 
 
 def _too_few(n: int, goal: Goal, share: float) -> tuple[str, ...]:
-    return _too_few_note(n, _least_draws(goal.quantile or 0.5, share * goal.delta), goal)
+    return _too_few_note(n, _least_draws(level_of(goal), share * goal.delta), goal)
 
 
 def _too_few_note(n: int, needed: float, goal: Goal) -> tuple[str, ...]:
     if n >= needed:
         return ()
     enough = f"{math.ceil(needed):,} would do" if needed < MOST_DRAWS else "No run is long enough"
-    text = f"{n:,} draws bound <quantile={goal.quantile:g}> on one side at most, at <delta={goal.delta:g}>. {enough}."
+    text = f"{n:,} draws bound <quantile={level_of(goal):g}> on one side at most, at <delta={goal.delta:g}>. {enough}."
     return (Note(text, "too few"),)
 
 

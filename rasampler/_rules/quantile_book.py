@@ -12,6 +12,7 @@ from .._estimator.aimed_bets import GridEvidence
 from .._estimator.plain_bets import mixture
 from .._estimator.quantile_bets import LEAST_FOR_WIDTH, QuantilePairs, half_line_ends, log_factors
 from .._estimator.ranks import RankRound, Ranks
+from .._estimator.score import QuantileScore
 from .._estimator.tolerance import Tolerance
 from .base import MOST_DRAWS, Goal
 from .forecasts import aimed_price
@@ -20,12 +21,16 @@ from .shares import log_wealth_needed, shares_of
 FURTHEST = 1e290  # for a grid, or any other sum with a tolerance
 
 
+def level_of(goal: Goal) -> float:
+    assert isinstance(goal.score, QuantileScore)
+    return goal.score.level
+
+
 class QuantileBook:
     def __init__(self, goal: Goal) -> None:
-        assert goal.quantile is not None
         self.goal = goal
         self.shares = shares_of(goal)
-        self.p = goal.quantile
+        self.p = level_of(goal)
         self.variance = self.p * (1 - self.p)
         self.tolerance = Tolerance(goal.eps, goal.atol)
         self._pairs: QuantilePairs | None = None

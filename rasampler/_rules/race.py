@@ -12,17 +12,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._estimator.betting import (
-    KAPPA_4,
     MOST_AT_RISK,
     Limits,
-    Past,
     curved_variance,
-    log_winnings,
-    quartic_winnings,
-    with_reserve,
 )
 from .._estimator.draws import Floats, Ints
 from .._estimator.kurtosis import Ladder, guessed_sd
+from .._estimator.score import Past
+from .._estimator.wealth import RoundBets, Wealth
 from .._notes import refusal
 from .base import Goal
 from .methods import METHODS
@@ -90,20 +87,15 @@ class Bettors:
         self.rounds = np.zeros(k, int)
         self.has_won = (self.room < 0) | (np.arange(k) == leader)
         self.mean, self.squares = np.zeros((2, k))
-        self._won, self._fourths = np.zeros((2, 2, k))  # as for aimed bettors, the second row is for early quartic bets
+        self._wealth = Wealth(np.zeros(k), terms.kurtosis)
 
     @np.errstate(all="ignore")
     def play(self, rivals: Ints, n: int, differences: Floats) -> None:
         """Bet on a round, with a row for each rival. `n` draws came before it, and only those set the stakes."""
-        stake, curved, quartic, sd = self._bets(rivals, n)
-        table = np.array([np.ones(differences.shape), *[differences] * 3, np.zeros(differences.shape)])
+        bets = self._bets(rivals, n)
+        scores = np.ones(differences.shape), differences, differences, differences, np.zeros(differences.shape)
+        self._wealth.bet(scores, bets, is_early=self.ladder is not None and n < self.ladder.first, chosen=rivals)
         length = differences.shape[1]
-        layer = int(self.ladder is not None and n < self.ladder.first)
-        won = log_winnings(table, 0.0, stake[:, None], curved[:, None], sd[:, None])
-        self._won[0, rivals] += np.where(quartic | (stake == 0), 0.0, won)
-        if quartic.any():
-            self._won[layer, rivals] += np.where(quartic, quartic_winnings(table, 0.0, stake[:, None]), 0.0)
-            self._fourths[layer, rivals] += np.where(quartic, length * np.maximum(stake**4, 1e-300), 0.0)
         shift = differences.mean(axis=1) - self.mean[rivals]
         self.squares[rivals] += length * differences.var(axis=1) + shift * shift * n * length / (n + length)
         self.mean[rivals] += shift * length / (n + length)
@@ -115,12 +107,9 @@ class Bettors:
 
     @np.errstate(all="ignore")
     def log_wealth(self, rivals: Ints, sd: Floats) -> Floats:
-        fourths = self._fourths[:, rivals]
-        price = KAPPA_4 * (self.terms.kurtosis or 0.0)
-        late, early = np.fmax(self._won[:, rivals] - np.where(fourths > 0, price * sd**4 * fourths, 0.0), -math.inf)
-        return np.asarray(late + with_reserve(early))
+        return self._wealth.log(sd, rivals)
 
-    def _bets(self, rivals: Ints, n: int) -> tuple[Floats, np.ndarray, np.ndarray, Floats]:
+    def _bets(self, rivals: Ints, n: int) -> RoundBets:
         gap = np.maximum(self.mean[rivals], 1.0)
         squares = self.squares[rivals]
         # A larger bound is still a bound. Bets sized for a false one would lose for ever.
@@ -143,7 +132,7 @@ class Bettors:
             stake = np.where(better > 0, better, stake)
             quartic = better > 0
         stake = np.where(np.isfinite(stake) & (n > 0), stake, 0.0)
-        return stake, curved & ~quartic & (stake > 0), quartic, sd
+        return RoundBets(stake, curved & ~quartic & (stake > 0), quartic, sd)
 
 
 class Race:

@@ -5,14 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from .._estimator.betting import ABOVE, BELOW, Limits, Numbers, Past
-from .._estimator.bins import Bins, moments_of, unit_for
-from .._estimator.draws import Floats, Scaled, shifted
+from .._estimator.betting import ABOVE, BELOW, Limits
+from .._estimator.bins import Bins
+from .._estimator.draws import Floats, shifted
 from .._estimator.kurtosis import Ladder
 from .._estimator.plain_bets import Bettor, plain_bets, stacked
+from .._estimator.score import BinnedScore, Numbers, Past, Scales
 from .._estimator.summary import Body
 from .._estimator.tolerance import Tolerance
 from .base import Goal
@@ -25,61 +27,69 @@ class Round:
     """Draws that share their stakes. `planned` is fixed before the first of them, and stakes know no other length."""
 
     planned: int = 1
-    draws: Bins = field(default_factory=Bins)
+    draws: Any = field(default_factory=Bins)  # as the score summarises them
 
 
-def unit_of(goal: Goal, bins: Sequence[Bins]) -> int:
-    """Return the exponent of a unit that suits the draws, and the narrowest interval that they could prove."""
-    tops = [top for part in bins if (top := part.top_exponent()) is not None] + _tops(Scaled(goal.atol))
-    if not tops or (goal.c is None and goal.kurtosis is None):
-        spreads = _tops(Scaled(goal.sd or 0.0))
-        if goal.lower is not None and goal.upper is not None:
-            spreads.append(max(_tops(goal.lower, goal.upper)))
-        tops += [min(spreads)] if spreads else []
-    return unit_for(max(tops, default=0))
+def score_of(goal: Goal) -> BinnedScore:
+    assert isinstance(goal.score, BinnedScore)
+    return goal.score
 
 
-def _tops(*numbers: Scaled) -> list[int]:
-    return [number.exponent + math.frexp(number.value)[1] for number in numbers if number.value]
+def _scales_of(goal: Goal) -> Scales:
+    return Scales(goal.atol, goal.sd, goal.lower, goal.upper, goal.c is not None or goal.kurtosis is not None)
 
 
 class Rounds:
-    """In units of 2**exponent. `pasts[i]` describes the draws before `tables[i]`, and `pasts[-1]` all of them."""
+    """`pasts[i]` describes the draws before `tables[i]`, and `pasts[-1]` all of them.
 
-    def __init__(self, goal: Goal, exponent: int, ladder: Ladder | None, *, is_legacy: bool = False) -> None:
+    Candidates are in units of 2**exponent, which suit the rounds that are to be added, in `coming`.
+    """
+
+    def __init__(self, goal: Goal, coming: Sequence[Round], ladder: Ladder | None, *, is_legacy: bool = False) -> None:
+        score = score_of(goal)
         self.goal = goal
-        self.exponent = exponent
+        self.units = score.units_for([each.draws for each in coming], _scales_of(goal))
+        self.exponent = exponent = self.units.of_target
         self.ladder = ladder
         self.is_legacy = is_legacy
         lower = -math.inf if goal.lower is None else goal.lower.in_units(exponent)
         upper = math.inf if goal.upper is None else goal.upper.in_units(exponent)
-        self.limits = Limits(lower if goal.c is None else max(lower, 0.0), upper, goal.c)
+        self.limits = Limits(score=score)
+        if (steepest := score.steepest(self.units)) < math.inf:  # or else a range does not bound the scores
+            self.limits = Limits(
+                lower if goal.c is None else max(lower, 0.0), upper, goal.c, None, 0.0, score, steepest
+            )
         if goal.kurtosis is not None and not is_legacy:
             self.limits = replace(self.limits, kurtosis=goal.kurtosis, early_until=ladder.first if ladder else 0)
         self.tolerance = Tolerance(
             goal.eps if is_legacy else min(goal.eps, _LOOSEST_EPS), shifted(goal.atol, -exponent)
         )
-        self.whole = Body()
-        self.pasts = [Past(sd_bound=math.inf if goal.sd is None else shifted(goal.sd, -exponent))]
+        self.totals = score.totals(self.units, lower if goal.c is None else max(lower, 0.0), upper)
+        self.pasts = [Past(sd_bound=math.inf if goal.sd is None else shifted(goal.sd, -self.units.of_score))]
         self.tables: list[Floats] = []
         self.planned: list[int] = []
 
+    @property
+    def whole(self) -> Body:
+        return self.totals.whole
+
     def add(self, closed: Round) -> None:
-        table = closed.draws.in_units(self.exponent)
-        limits = self.limits
-        body = moments_of(table)
-        if body.low < limits.lower or body.high > limits.upper:
-            # The edges of a bin of format 1 are not draws, and may lie beyond the bounds.
-            table = np.vstack([table[0], np.clip(table[1:4], limits.lower, limits.upper), table[4]])
-            body = moments_of(table)
-        self.whole = whole = self.whole.merged(body)
-        squares = whole.count * whole.sd * whole.sd
-        bound = self.pasts[-1].sd_bound
-        if self.ladder is not None:
-            bound = min(bound, self.ladder.sd_bound(whole.count, squares))
-        self.pasts.append(Past(whole.count, whole.mean, squares, whole.low, whole.high, bound))
-        self.tables.append(table)
+        self.tables.append(self.totals.add(closed.draws))
         self.planned.append(closed.planned)
+        self.pasts.append(self.totals.past(self.pasts[-1].sd_bound))
+        self.tighten(-math.inf, math.inf)
+
+    def tighten(self, low: float, high: float) -> None:
+        """Lower the bound on σ by way of kurtosis, given that the target lies in [low, high]."""
+        if self.ladder is not None:
+            n, last = self.whole.count, self.pasts[-1]
+            bound = self.ladder.sd_bound(n, self.totals.largest_squares(self.ladder.reach(n), low, high))
+            self.pasts[-1] = last._replace(sd_bound=min(last.sd_bound, bound))
+
+    def are_outgrown_by(self, closed: Sequence[Round]) -> bool:
+        """Tell whether the last of these rounds, which is the next one, calls for other units."""
+        bins = [each.draws for each in closed]
+        return self.limits.score.outgrows(self.units, bins, _scales_of(self.goal), self.whole)
 
     def plain_bettors(
         self,
@@ -111,7 +121,7 @@ class Rounds:
             return families
         if spreads and limits.upper - limits.lower < math.inf:
             families.append(
-                (past._replace(sd_bound=np.full(len(past.n), math.inf)), Limits(limits.lower, limits.upper))
+                (past._replace(sd_bound=np.full(len(past.n), math.inf)), replace(limits, c=None, kurtosis=None))
             )
         if spreads > 1:
             fewer = {replace(limits, c=None): None, replace(limits, kurtosis=None): None}
@@ -119,12 +129,13 @@ class Rounds:
         return families
 
     def standard_error(self) -> float:
-        return self.whole.sd / math.sqrt(self.whole.count)
+        slope = self.totals.slope
+        return self.whole.sd / math.sqrt(self.whole.count) / slope if slope else math.inf
 
     def usual_distance(self) -> float:
         """Return a first guess, above 0, at how far an end of the interval lies from the mean."""
         whole = self.whole
         width = self.limits.upper - self.limits.lower
         sd = min(self.pasts[-1].sd_bound, (self.goal.c or math.inf) * abs(whole.mean) or math.inf)
-        spread = min(width / whole.count, sd / math.sqrt(whole.count))
+        spread = min(width / whole.count, sd / math.sqrt(whole.count) / self.totals.slope)
         return 3 * max(self.standard_error(), spread if spread < math.inf else 0.0) or math.ulp(whole.mean or 1.0)

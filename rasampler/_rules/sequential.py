@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
+from typing import Any
 
-from .._estimator.bins import Bins, bins_of, bins_of_summary, regrouped, side_by_side
+from .._estimator.bins import bins_of_summary
 from .._estimator.draws import Draws, Scaled, joined
 from .._estimator.spread import observed_c
 from .._estimator.summary import BLOCK, Summary, summarise_block
@@ -15,9 +16,9 @@ from .base import MOST_DRAWS, Goal, Point, Rule, SideStreams, Verdict
 from .book import Book
 from .bound_checks import FINE_DRAWS, bound_findings, equal_draws_note
 from .fixed import FixedRule
-from .known_size import uniform_from
-from .rounds import Round, unit_of
+from .rounds import Round, score_of
 from .shares import shares_of
+from .stop import excludes_threshold, served_point, uniform_from
 
 _MOST_OPEN_BINS, _MOST_CLOSED_BINS = 1024, 24
 _FAR_OVERDUE = 4
@@ -61,6 +62,7 @@ class SequentialRule(Rule):
         self.goal = goal
         self.streams = streams
         self.state = state = SequentialState() if state is None else state
+        self.score = score_of(goal)
         self.fallback = _fallback(goal, state.tally)
         state.is_legacy &= claim_of(goal) == state.claim
         self.book = self._book_of(state.closed)
@@ -102,7 +104,10 @@ class SequentialRule(Rule):
         guess = max(expected, 1.04 * tally.count) if expected < math.inf else 4 * tally.count
         return min(max(tally.start + int(guess), self.wanted()), self._limit())
 
-    def summaries_from(self) -> int:
+    def summaries_from(self) -> int | None:
+        return self._whole_blocks_from() if self.score.takes_blocks else None
+
+    def _whole_blocks_from(self) -> int:
         return _block_ceiling(self.state.tally.start + _WHOLE_BLOCKS_FROM)
 
     def tell(self, piece: Piece) -> None:
@@ -115,7 +120,7 @@ class SequentialRule(Rule):
         while len(piece):
             room = BLOCK - self.n % BLOCK
             part, piece = piece[:room], piece[room:]
-            if len(part) == BLOCK and state.tally.count >= FINE_DRAWS:
+            if self._is_summarised(len(part), state.tally.count):
                 self.tell(summarise_block(part, self.n + BLOCK))
                 continue
             state.tally.add(part)
@@ -124,10 +129,16 @@ class SequentialRule(Rule):
             if len(part) == room or self.n == self._round_end():
                 draws = joined(state.unbinned)
                 state.unbinned = []
-                whole_block = len(draws) == BLOCK and state.tally.count - BLOCK >= FINE_DRAWS
-                self._add_bins(bins_of_summary(summarise_block(draws, self.n)) if whole_block else bins_of(draws))
+                before = state.tally.count - len(draws)
+                if self._is_summarised(len(draws), before):
+                    self._add_bins(bins_of_summary(summarise_block(draws, self.n)))
+                else:
+                    self._add_bins(self.score.bins_of(draws, before))
             elif len(state.unbinned) > 64:
                 state.unbinned = [joined(state.unbinned)]
+
+    def _is_summarised(self, length: int, before: int) -> bool:
+        return self.score.takes_blocks and length == BLOCK and before >= FINE_DRAWS
 
     def first_draws(self) -> Draws:
         return self.state.tally.prefix
@@ -171,23 +182,16 @@ class SequentialRule(Rule):
         return Verdict(point, eps, goal.delta, observed_c(whole), True, notes, doubts, decided)
 
     def _final_point(self, final: Scaled, book: Book) -> tuple[Point, float]:
-        """Return the estimate with every mean that it serves, and the relative error that this proves."""
-        tolerance, exponent = book.rounds.tolerance, book.rounds.exponent
-        estimate = final.in_units(exponent)
-        relative = replace(tolerance, atol=0.0)
-        low, high = float(tolerance.least_served(estimate)), float(tolerance.most_served(estimate))
-        by_eps = self.goal.eps and (low, high) == (relative.least_served(estimate), relative.most_served(estimate))
-        point = Point(self.state.tally.count, estimate, low + 0.0, high + 0.0, exponent)
-        if self.goal.threshold is not None and not self._excludes(point) and self._excludes(live := self.point()):
-            point = replace(point, low=min(max(low, live.low), estimate), high=max(min(high, live.high), estimate))
-        return point, self.goal.eps if by_eps else point.relative_error()
+        exponent = book.rounds.exponent
+        estimate = Point(self.state.tally.count, final.in_units(exponent), exponent=exponent)
+        return served_point(estimate, book.rounds.tolerance, self.goal, self.point)
 
     def _round_length(self) -> int:
         return self.book.forecaster.round_length(self.book.expected)
 
     def _round_end(self) -> int:
         end = self.state.tally.start + self.state.round_end
-        return _block_ceiling(end) if end > self.summaries_from() else end
+        return _block_ceiling(end) if end > self._whole_blocks_from() else end
 
     def _limit(self) -> int:
         fallback = MOST_DRAWS if self.fallback is None else self.fallback.wanted()
@@ -196,19 +200,19 @@ class SequentialRule(Rule):
     def _fell_back(self) -> bool:
         return self.fallback is not None and self.fallback.complete
 
-    def _add_bins(self, bins: Bins) -> None:
+    def _add_bins(self, bins: Any) -> None:
         state = self.state
         closes = self.n == self._round_end()
         if state.current.draws.table.size:
-            bins = side_by_side([state.current.draws, bins])
+            bins = self.score.side_by_side([state.current.draws, bins])
         if bins.table.shape[1] > (_MOST_CLOSED_BINS if closes else _MOST_OPEN_BINS):
-            bins = regrouped(bins)
+            bins = self.score.regrouped(bins)
         state.current = Round(state.current.planned, bins)
         if closes:
             state.closed.append(state.current)
             self.book = _extended(self.book, state.closed)
             length = self._round_length()
-            if self.n >= self.summaries_from():
+            if self.n >= self._whole_blocks_from():
                 length = max(round(length / BLOCK), 1) * BLOCK
             state.round_end = state.tally.count + length
             state.current = Round(self._round_end() - self.n)
@@ -255,15 +259,14 @@ class SequentialRule(Rule):
 
     def _stop_by_live_interval(self) -> Stop | None:
         book, point = self._live()
-        if self.state.seen_nonzero or self.goal.atol:
+        if (self.state.seen_nonzero or self.goal.atol) and book.rounds.totals.slope:
             estimate = book.estimate_for(point.low, point.high)
             if estimate is not None:
                 return Stop(Scaled(estimate, point.exponent))
         return Stop() if self._excludes(point) else None
 
     def _excludes(self, point: Point) -> bool:
-        threshold = self.goal.threshold
-        return threshold is not None and not point.low <= threshold.in_units(point.exponent) <= point.high
+        return excludes_threshold(point, self.goal)
 
     def _live(self) -> tuple[Book, Point]:
         if self._live_at is None or self._live_at[0] != self.n:
@@ -276,8 +279,11 @@ class SequentialRule(Rule):
         state = self.state
         if state.tally.count == self.book.rounds.whole.count:
             return self.book
-        parts = [state.current.draws, *([bins_of(joined(state.unbinned))] if state.unbinned else [])]
-        return self._book_of([*state.closed, Round(state.current.planned, side_by_side(parts))])
+        parts = [state.current.draws] if len(state.current.draws) else []
+        if state.unbinned:
+            draws = joined(state.unbinned)
+            parts.append(self.score.bins_of(draws, state.tally.count - len(draws)))
+        return self._book_of([*state.closed, Round(state.current.planned, self.score.side_by_side(parts))])
 
     def _book_of(self, rounds: list[Round]) -> Book:
         return Book(self.goal, rounds, is_legacy=self.state.is_legacy)
@@ -285,19 +291,19 @@ class SequentialRule(Rule):
 
 def _extended(book: Book, closed: list[Round]) -> Book:
     """Add the last of these rounds to the book of the others, or start again if it calls for another unit."""
-    last = closed[-1].draws
-    whole = book.rounds.whole
-    if last.table[1:3].any():
-        unit = unit_of(book.goal, [last])
-        if unit > book.rounds.exponent or (unit < book.rounds.exponent and whole.low == whole.high == 0):
-            return Book(book.goal, closed, is_legacy=book.rounds.is_legacy)
+    if book.rounds.are_outgrown_by(closed):
+        return Book(book.goal, closed, is_legacy=book.rounds.is_legacy)
     book.add(closed[-1])
     return book
 
 
 def _is_proven_constant(book: Book) -> bool:
     whole = book.rounds.whole
-    return whole.low == whole.high and 0 < book.forecaster.first_bound <= whole.count
+    return (
+        whole.low == whole.high
+        and 0 < book.forecaster.first_bound <= whole.count
+        and book.rounds.pasts[-1].sd_bound == 0
+    )
 
 
 def _block_ceiling(index: int) -> int:

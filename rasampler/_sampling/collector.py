@@ -5,15 +5,16 @@ from __future__ import annotations
 from .._estimator.draws import Draws, joined
 from .._estimator.summary import BLOCK, summarise_block
 from .._notes import message_of
+from .columns import Column
 from .task import ColumnPart, Failure, StoredDraw, Task
 from .thinning import thinned
-from .values import BadDraw, Support
+from .values import BadDraw
 
 
 class Collector:
-    def __init__(self, output: int, support: Support, task: Task) -> None:
+    def __init__(self, output: int, column: Column, task: Task) -> None:
         self.output = output
-        self.support = support
+        self.column = column
         self.task = task
         self.part = ColumnPart(task.start, task.start)
         self._raw: list[Draws] = []
@@ -27,7 +28,7 @@ class Collector:
         if unseen or first + len(returned) >= task.stop:
             problem = problem if first + len(returned) < task.stop else None
             returned = returned[unseen : task.stop - first]
-        draws, earlier = self.support.admit(returned)
+        draws, earlier = self.column.support.admit(returned)
         if task.witness and len(draws):
             part.witnesses += _witnesses(draws, first + unseen)
         part.sample += thinned(draws, part.stop).tolist()

@@ -18,10 +18,11 @@ from .._estimator.summary import BLOCK
 from .._notes import message_of
 from .call_context import Cancelled, call_deadline, is_cancelled
 from .collector import Collector
+from .columns import Converted, picks_of
 from .compound import Compound
 from .coroutines import awaited
 from .global_state import GlobalState, global_mark, seed_marks
-from .outputs import Picker
+from .outputs import WHOLE, Picker
 from .recorder import Recorder
 from .repeats import digest_of_batch
 from .retries import Retrier, current_retrier
@@ -57,20 +58,23 @@ class _Drawing:
         self.task = task
         self.halted = halted
         self.streams = Streams(source.seed, seed_globals=own_globals, max_seed=task.max_seed or source.layout.max_seed)
-        self.collectors = [Collector(output, source.supports[output], task) for output in task.outputs]
-        self.picker = None if source.names is None else Picker([source.picks[output] for output in task.outputs])
+        self.collectors = [Collector(output, source.columns[output], task) for output in task.outputs]
+        columns = [collector.column for collector in self.collectors]
+        self.picks = picks_of(columns)
+        is_one_number = len(columns) == 1 and self.picks[0] is WHOLE and columns[0].transform is None
+        self.picker = None if is_one_number else Picker(self.picks)
         self.index = source.layout.floor(task.start)  # where the stream under way starts
         self.collected = self.index  # the index of the first row of `numbers`
-        self.numbers = array.array("d")  # a row for each scalar call, with a column for each output
+        self.numbers = array.array("d")  # a row for each scalar call, with a number for each pick
         self.exponents: dict[int, int] = {}  # by place in `numbers`
-        self.problems: dict[int, BadDraw] = {}  # by column
+        self.problems: dict[int, BadDraw] = {}  # by the pick's place
         self.used_rng = self.renewed_rng = self.used_globals = False
         self.own_globals = own_globals
         self.seed_marks = dict[int, tuple[int, int]]()
         has_policy = source.retry.retries or source.retry.seconds
         self.retrier = Retrier(source.retry, task, own_globals, self.position) if has_policy else None
         self.stream: WatchedStream | None = None  # the latest
-        self.recorder = Recorder(source.picks, self.index) if task.keep else None
+        self.recorder = Recorder(picks_of(source.columns), self.index) if task.keep else None
 
     def run(self) -> None:
         layout = self.source.layout
@@ -122,14 +126,14 @@ class _Drawing:
 
     def position(self) -> int:
         """Return the index of the draw under way, or of the first in the batch under way."""
-        return self.collected + len(self.numbers) // len(self.collectors)
+        return self.collected + len(self.numbers) // len(self.picks)
 
     def flush(self) -> None:
         if not self.numbers:
             return
         first = self.collected
         problems = self.problems
-        width = len(self.collectors)
+        width = len(self.picks)
         table = np.array(self.numbers).reshape(-1, width)
         exponents = None
         if self.exponents:
@@ -138,11 +142,14 @@ class _Drawing:
         self.collected = first + len(table)
         self.exponents = {}
         self.problems = {}
-        for column, collector in enumerate(self.collectors):
-            problem = problems.get(column)
+        picked = {}
+        for place, pick in enumerate(self.picks):
+            problem = problems.get(place)
             rows = slice(None if problem is None else problem.position)
-            powers = None if exponents is None or not exponents[rows, column].any() else exponents[rows, column]
-            collector.add(first, Draws(np.ascontiguousarray(table[rows, column]), powers), problem)
+            powers = None if exponents is None or not exponents[rows, place].any() else exponents[rows, place]
+            picked[pick] = Draws(np.ascontiguousarray(table[rows, place]), powers), problem
+        for collector in self.collectors:
+            collector.add(first, *collector.column.numbers(picked))
 
     def _flush_and_check(self) -> None:
         self.flush()
@@ -150,7 +157,7 @@ class _Drawing:
             raise _OutputFailed
 
     def _flush_if_full(self) -> None:
-        if len(self.numbers) >= BLOCK * min(len(self.collectors), 16):
+        if len(self.numbers) >= BLOCK * min(len(self.picks), 16):
             self._flush_and_check()
 
     def _before_call(self) -> None:
@@ -172,9 +179,10 @@ class _Drawing:
             return
         if self.numbers:
             self._flush_and_check()
-        columns = [batch] if self.picker is None else self.picker.from_batch(batch, size)
-        for collector, column in zip(self.collectors, columns, strict=True):
-            returned, problem = _column_as_draws(column, size)
+        parts = [batch] if self.picker is None else self.picker.from_batch(batch, size)
+        picked = {pick: _column_as_draws(part, size) for pick, part in zip(self.picks, parts, strict=True)}
+        for collector in self.collectors:
+            returned, problem = collector.column.numbers(picked)
             if number < _MARKED_BATCHES and not problem:
                 collector.part.batch_digests.append(digest_of_batch(number, returned))
             collector.add(self.index, returned, problem)
@@ -210,7 +218,7 @@ class _Drawing:
         return watched
 
     def _scalars(self, call: _Call) -> _DrawStream:
-        low, high = self.collectors[0].support.plain_range()
+        low, high = self.collectors[0].column.support.plain_range()
         numbers = self.numbers
         append = self.numbers.append
         stop = self.task.stop
@@ -278,7 +286,7 @@ def _by_keyword(function: Callable[..., Any], name: str, rng: np.random.Generato
     return function(**{name: rng})
 
 
-def _column_as_draws(column: Any, size: int) -> tuple[Draws, BadDraw | None]:
+def _column_as_draws(column: Any, size: int) -> Converted:
     if isinstance(column, BadDraw):
         return Draws(np.empty(0)), column
     draws, problem = as_batch(column, size)

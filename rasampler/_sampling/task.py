@@ -9,14 +9,13 @@ import platform
 import uuid
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 from .._estimator.draws import Draws, Floats, Scaled
 from .._estimator.tally import Piece
+from .columns import Column
 from .forms import Form
 from .layout import Layout
 from .repeats import BatchDigest
-from .values import Support
 
 _IMPORT = uuid.uuid4().hex
 
@@ -29,15 +28,17 @@ class RetryPolicy:
 
 @dataclass(frozen=True)
 class Source:
-    """All that decides the value of every draw. An output is known by its place in `supports`."""
+    """All that decides the value of every draw. An output is known by its place in `columns`."""
 
     form: Form
     seed: int
     layout: Layout
-    supports: tuple[Support, ...]
-    names: tuple[Any, ...] | None = None  # of the outputs, unless the call returns one result
+    columns: tuple[Column, ...]
     retry: RetryPolicy = RetryPolicy()
-    picks: tuple[Any, ...] = ()  # what each of those takes from a draw
+
+    @property
+    def log(self) -> bool:
+        return self.columns[0].support.log
 
 
 @dataclass(frozen=True)

@@ -294,6 +294,11 @@ def _shown(number: Scaled) -> str:
 
 def checked_values(values: Any, support: Support | None = None) -> Draws:
     """Convert draws that exist already, or raise an error that locates the first bad one."""
+    return admitted(converted_values(values), support or Support())
+
+
+def converted_values(values: Any) -> tuple[Draws, BadDraw | None]:
+    """Convert a flat sequence, up to the first element that is no number."""
     if isinstance(values, (str, bytes, dict)) or not hasattr(values, "__iter__") or getattr(values, "ndim", 1) == 0:
         hint = " For a file, use pandas or `rasampler estimate`." if isinstance(values, (str, os.PathLike)) else ""
         raise TypeError(f"values must be a sequence of numbers, not {reprlib.repr(values)}.{hint}")
@@ -302,8 +307,12 @@ def checked_values(values: Any, support: Support | None = None) -> Draws:
         raise ValueError(f"values has shape {shape}, but must be flat. Pick one column, or ravel it.")
     if isinstance(values, (list, np.ndarray)) and len(values) and (names := _names_in(values[0])):
         raise ValueError(f"Each of values has the named parts {reprlib.repr(names)}, but must be one number. Pick one.")
-    returned, problem = as_draws(values)
-    draws, earlier = (support or Support()).admit(returned)
+    return as_draws(values)
+
+
+def admitted(converted: tuple[Draws, BadDraw | None], support: Support) -> Draws:
+    returned, problem = converted
+    draws, earlier = support.admit(returned)
     if bad := earlier or problem:
         place = Note(f"values[{bad.position}] ", in_flags=f"Number {bad.position + 1:,} of the draws ")
         raise ValueError(place + message_of(bad))

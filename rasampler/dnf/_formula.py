@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._api.arguments import whole_number
 from .._estimator.draws import Ints
 from .._files.text import quoted
+from .._numbers import whole_number
 
 MOST_VARIABLES = 10**15
 _MOST_WEIGHT_DIGITS = 10_000

@@ -10,11 +10,11 @@ from decimal import Decimal
 from typing import Any
 
 from .. import approximate, required_draws
-from .._api.arguments import one_of, real_number
 from .._estimator.draws import Scaled
 from .._notes import refusal
-from .._report.magnitudes import from_scaled, wide
+from .._numbers import one_of, real_number
 from .._rules.methods import METHODS
+from .._text.magnitudes import from_scaled, wide
 
 _REFUSED = {
     **dict.fromkeys(

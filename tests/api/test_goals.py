@@ -3,14 +3,14 @@ import math
 import numpy as np
 import pytest
 
-from rasampler._api.goals import goal_and_support
+from rasampler._api.asked import asked_of
+from rasampler._api.goals import question_for_run
 from rasampler._estimator.draws import Draws, Scaled
-from rasampler._rules.methods import family
 from rasampler._sampling.layout import Layout
 
 
 def checked(**given):
-    return goal_and_support({"eps": 0.1, "delta": 0.1, **given}, timed=False, layout=Layout(False))
+    return question_for_run(asked_of({"eps": 0.1, "delta": 0.1, **given})[0], timed=False, layout=Layout(False))
 
 
 @pytest.mark.parametrize(
@@ -35,8 +35,9 @@ def checked(**given):
     ],
 )
 def test_defaults_and_the_words_that_checkpoints_store(given, method, lower, kind):
-    goal, support = checked(**given)
-    assert (goal.method, family(goal)) == (method, kind)
+    question = checked(**given)
+    goal, support = question.goal, question.columns[0].support
+    assert (goal.method, question.family) == (method, kind)
     assert goal.lower == (None if lower is None else Scaled(lower))
     assert support.binary or support.lower == goal.lower
 

@@ -63,7 +63,7 @@ def test_demanded_workers_that_lack_a_setting_void_the_guarantee(name):
 @pytest.mark.skipif(joblib.cpu_count() < 2, reason="needs two cores")
 def test_a_draw_too_slow_to_repeat_here_is_checked_against_the_first_that_auto_made(monkeypatch):
     monkeypatch.setattr("rasampler._audit.worker_repeats._SLOWEST_HERE", 0.0)
-    monkeypatch.setattr("rasampler._workers.choice.Choice.start_seconds", 0.0)
+    monkeypatch.setattr("rasampler._workers.choice.WorkerChoice.start_seconds", 0.0)
     first = replay(lacking_a_setting, 1, 0)
     result = approximate(
         lambda rng: time.sleep(0.06 * ((x := lacking_a_setting(rng)) == first)) or x, 0.3, 0.1, 1, seed=1

@@ -12,7 +12,7 @@ from rasampler._sampling.task import ColumnPart
 def test_a_summary_inside_which_the_rule_stops_is_asked_for_again_as_draws():
     rule = FixedRule(Goal("psi", 0.009, 0.05, c=1.0))
     blocks = [Draws(values) for values in np.random.default_rng(1).random((3, BLOCK))]
-    feed = Feed(0, rule, [], None)
+    feed = Feed(0, range(1), rule, [], None)
     feed.claim(0, 3 * BLOCK)
     feed.accept(ColumnPart(0, 3 * BLOCK, [blocks[0], summarise_block(blocks[1], 2 * BLOCK), blocks[2]]))
     assert rule.n == BLOCK < rule.wanted() < 2 * BLOCK

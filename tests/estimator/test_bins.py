@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from rasampler._estimator.betting import ABOVE, BELOW, log_winnings
 from rasampler._estimator.bins import bins_of, bins_of_summary, moments_of, regrouped, side_by_side, unit_for
 from rasampler._estimator.draws import Draws
+from rasampler._estimator.mean_score import MEAN
 from rasampler._estimator.summary import exact_summary
 
 SHAPES = [
@@ -56,7 +57,7 @@ def test_bins_never_overstate_what_a_bet_won(shape, way, n, centre, scale, gap, 
     stake = side * (size / scale if curved else min(size / scale, 0.95 / worst))
     exact = exact_winnings(values - m, stake, curved, scale)
     with np.errstate(all="ignore"):
-        bound = log_winnings(table, m, stake, curved, scale)
+        bound = log_winnings(MEAN.at(table, m), stake, curved, scale)
     # A bin's mean is a float, so it is known only to its last bits.
     assert bound <= exact + n * (4 * abs(stake) * math.ulp(m) + 1e-12) + 1e-12 * abs(exact)
     whole = moments_of(table)
@@ -71,5 +72,5 @@ def test_bins_lose_little_of_what_a_bet_won(centre, curved, side):
     offsets = np.random.default_rng(3).exponential(size=5000) - 1
     stake, m = side * 0.05, -side * 0.05
     with np.errstate(all="ignore"):
-        bound = log_winnings(bins_of(Draws(centre + offsets)).table, centre + m, stake, curved, 1.0)
+        bound = log_winnings(MEAN.at(bins_of(Draws(centre + offsets)).table, centre + m), stake, curved, 1.0)
     assert bound == pytest.approx(exact_winnings(offsets - m, stake, curved, 1.0), abs=0.05)

@@ -9,10 +9,12 @@ from hypothesis import strategies as st
 from test_bins import SHAPES, WAYS
 
 from rasampler._estimator.aimed_bets import KnownSize
-from rasampler._estimator.betting import ABOVE, BELOW, Limits, Past, quartic_winnings
+from rasampler._estimator.betting import ABOVE, BELOW, Limits, quartic_winnings
 from rasampler._estimator.bins import bins_of
 from rasampler._estimator.draws import Draws
+from rasampler._estimator.mean_score import MEAN
 from rasampler._estimator.plain_bets import Bets, Bettor
+from rasampler._estimator.score import Past
 
 
 def q(u):
@@ -23,7 +25,7 @@ def q(u):
 def test_the_factor_is_positive_never_falls_and_stays_below_its_polynomial():
     u = np.linspace(-6, 6, 2401)
     with np.errstate(all="ignore"):
-        factors = np.exp(quartic_winnings(np.array([[1.0], [0], [0], [0], [0]]), -u[:, None], 1.0))
+        factors = np.exp(quartic_winnings(MEAN.at(np.array([[1.0], [0], [0], [0], [0]]), -u[:, None]), 1.0))
     assert factors == pytest.approx(q(u)) and factors.min() > 0.01
     assert (np.diff(factors) >= 0).all() and (factors <= 1 + u + 0.11 * u**4 + 1e-12).all()
 
@@ -41,7 +43,7 @@ def test_bins_never_overstate_what_it_won(shape, way, n, m, size, side):
     values = shape(np.random.default_rng(n), n)
     exact = math.fsum(np.log(q(side * size * (values - m))))
     with np.errstate(all="ignore"):
-        assert quartic_winnings(way(values).in_units(0), m, side * size) <= exact + 1e-9 * (n + abs(exact))
+        assert quartic_winnings(MEAN.at(way(values).in_units(0), m), side * size) <= exact + 1e-9 * (n + abs(exact))
 
 
 @pytest.mark.parametrize("early", [False, True])

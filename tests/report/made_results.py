@@ -5,6 +5,11 @@ import math
 from rasampler._estimator.draws import Scaled
 from rasampler._report.result import result_from
 from rasampler._rules.base import Goal, Point, Verdict
+from rasampler._rules.methods import METHODS
+from rasampler._sampling.columns import Column
+from rasampler._sampling.values import Support
+from rasampler._targets.mean import Mean
+from rasampler._targets.question import Question
 
 
 def made(estimate, low, high, *, exponent=0, eps=None, delta=0.05, status="complete", log=False, notes=(), **goal):
@@ -16,4 +21,5 @@ def made(estimate, low, high, *, exponent=0, eps=None, delta=0.05, status="compl
     method, proven = goal.pop("method", "sequential"), goal.pop("proven", True)
     goal = Goal(method, 0.0 if "atol" in goal else 0.1, delta, **goal)
     verdict = Verdict(point, eps, delta, math.nan, proven and method != "clt", notes)
-    return result_from(verdict, list, goal, 7, 0.0, status, log=log)
+    question = Question(Mean(), goal, METHODS[method], (Column(support=Support(log)),))
+    return result_from(verdict, list, question, 7, 0.0, status)

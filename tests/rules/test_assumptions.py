@@ -106,7 +106,7 @@ def test_a_constant_stops_early(value):
 
 
 def test_sequential_with_c_alone_ends_with_psi_at_the_latest(monkeypatch):
-    monkeypatch.setattr("rasampler._rules.book.level", lambda share, goal: 700.0)  # so that no bet wins
+    monkeypatch.setattr("rasampler._rules.book.log_wealth_needed", lambda share, goal: 700.0)  # so that no bet wins
     results = many_runs(3, lognormal(1).draw, 0.1, 0.2, 1, method="sequential")
     assert max(result.n_draws for result in results) == rasampler.required_draws(0.1, 0.02, 1)
     assert {result.delta for result in results} == {0.2}

@@ -110,7 +110,7 @@ def test_sequential_on_the_edge_of_an_assumption(name):
 @pytest.mark.parametrize("name", EDGES)
 @pytest.mark.slow
 def test_control_bettors_that_stop_long_before_their_threshold_break_the_promise(name, monkeypatch):
-    monkeypatch.setattr(book, "level", lambda share, goal: 0.02)
+    monkeypatch.setattr(book, "log_wealth_needed", lambda share, goal: 0.02)
     monkeypatch.setattr(book.Book, "may_end", lambda self: True)
     # Waiting for a bound on σ would hide the break.
     monkeypatch.setattr(Ladder, "first", 4)

@@ -10,13 +10,14 @@ from laws import discrete, holds, keeps_promise, quietly, rare
 from rules_by_hand import goal_of
 
 from rasampler import approximate, from_draws
-from rasampler._api.goals import assumptions
 from rasampler._estimator.bins import bins_of
 from rasampler._estimator.draws import Draws
 from rasampler._estimator.kurtosis import inflation_from
 from rasampler._rules import known_size
 from rasampler._rules.rounds import Round
 from rasampler._rules.shares import known_size_shares, shares_of
+from rasampler._targets.bounds import checked_bounds
+from rasampler._targets.target import Setting
 
 # The draws are 3 with chance 0.2, or else 0.5. So the mean and the sd are 1, and every bound is tight.
 LOW, HIGH, CHANCE = 0.5, 3.0, 0.2
@@ -24,7 +25,7 @@ BOUNDS = {"range": {"lower": LOW, "upper": HIGH}, "sd": {"sd": 1}, "c": {"c": 1}
 
 
 def bets_on(values, name, delta=0.3):
-    goal = assumptions({"delta": delta, "method": "sequential", **BOUNDS[name]})[0]
+    goal = checked_bounds({"delta": delta, "method": "sequential", **BOUNDS[name]}, Setting())[0]
     return known_size._bets_on(goal, [Round(1, bins_of(Draws(np.array([x])))) for x in values])
 
 

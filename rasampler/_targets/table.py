@@ -1,0 +1,12 @@
+"""The table of targets. A new one needs a row here, and an export from the package."""
+
+from __future__ import annotations
+
+from .._rules.methods import METHODS
+from .mean import Mean
+from .quantile import Quantile
+from .target import Target
+
+_ROWS: list[type[Target]] = [Mean, Quantile]
+TARGETS = {kind.name: kind for kind in _ROWS}
+METHOD_NAMES = list(dict.fromkeys([*METHODS, *(name for kind in _ROWS for name in kind.methods or ())]))

@@ -1,0 +1,1 @@
+"""Numbers of any magnitude as decimals, and as text."""
