@@ -9,8 +9,13 @@ __version__ = "0.2.0"
 __all__ = [
     "CheckpointError",
     "Command",
+    "Difference",
     "GuaranteeWarning",
     "Interrupted",
+    "Mean",
+    "Probability",
+    "Quantile",
+    "Ratio",
     "Result",
     "Results",
     "SamplerError",
@@ -42,6 +47,11 @@ if TYPE_CHECKING:
     from ._report.result import Result
     from ._report.results import Results
     from ._sampling.command import Command
+    from ._targets.difference import Difference
+    from ._targets.mean import Mean
+    from ._targets.probability import Probability
+    from ._targets.quantile import Quantile
+    from ._targets.ratio import Ratio
 else:
     # Names load on first use. Every call starts its own workers, and they need only a small part of the package.
     _MODULES = {
@@ -51,6 +61,7 @@ else:
         **dict.fromkeys(("from_counts", "from_draws"), "._api.existing"),
         **dict.fromkeys(("Study", "Trial"), "._api.study"),
         "approximate_async": "._api.approximate_async",
+        **{name: f"._targets.{name.lower()}" for name in ("Difference", "Mean", "Probability", "Quantile", "Ratio")},
         "best_of": "._api.best_of",
         "replay": "._api.replay",
         "Result": "._report.result",

@@ -44,6 +44,13 @@ def positive(name: str, value: Any) -> float:
     return number
 
 
+def finite_number(name: str, value: Any) -> float:
+    number = float(real_number(name, value))
+    if not math.isfinite(number):
+        raise ValueError(f"{name} must be a finite number, but it is {number:g}. Leave it out if there is none.")
+    return number
+
+
 def spread(c: Any) -> float:
     # A larger c is just as true, and keeps 1/c² within the range of a float.
     return max(positive("c", c), 1e-100)

@@ -82,6 +82,15 @@ class Keywords(TypedDict, total=False):
         int | None,
         Option("goal", "study", Flag("run", "whole", "make exactly this many draws, in place of a tolerance", "N")),
     ]
+    one_sided: Annotated[
+        Word,
+        Option(
+            "goal",
+            "study existing",
+            Flag("run estimate", "text", "spend all of delta on the upper or the lower end", "END"),
+            is_by_key=True,
+        ),
+    ]
     method: Annotated[
         Word,
         Option(

@@ -9,6 +9,7 @@ from .._numbers import probability
 from .._options import BY_KEY, Keywords, Number, Spread
 from .._report.result import Result
 from .._report.results import Results
+from .._targets.target import Target
 from .asked import asked_of, listed_outputs, shared_delta, with_delta
 from .call import Call, delivered, execute
 from .for_each import for_each, is_for_each, naming
@@ -29,6 +30,7 @@ def approximate(
     c: Spread = None,
     *,
     outputs: None = None,
+    target: Target | None = None,
     **options: Unpack[Keywords],
 ) -> Result: ...
 
@@ -45,6 +47,18 @@ def approximate(
 ) -> Results: ...
 
 
+@overload
+def approximate(
+    sampler: Any,
+    eps: Number = None,
+    delta: float | None = None,
+    c: Spread = None,
+    *,
+    target: Mapping[Any, Target],
+    **options: Unpack[Keywords],
+) -> Results: ...
+
+
 def approximate(
     sampler: Any,
     eps: Number = None,
@@ -52,6 +66,7 @@ def approximate(
     c: Spread = None,
     *,
     outputs: Iterable[Any] | None = None,
+    target: Target | Mapping[Any, Target] | None = None,
     **options: Unpack[Keywords],
 ) -> Result | Results:
     """Estimate a sampler's mean μ within max(atol, eps·|μ|), except with probability delta.
@@ -95,11 +110,18 @@ def approximate(
         "psi", "catoni-giulini", "mean", "sequential", "bernoulli" or "clt", which proves nothing. The default
         is "psi" for `c` and `eps` alone, and else "sequential". The first three take no `atol` or `threshold`,
         "bernoulli" no bounds or `log`, and "clt" no `threshold`.
+    one_sided
+        "upper" or "lower", with `n_draws`: spend all of `delta` on that end. The other is the known bound, or infinite.
+    target
+        What to estimate in place of the mean: a `Mean`, `Quantile`, `Probability`, `Difference` or `Ratio`. Each
+        says what its bounds are about. A mapping from names to targets gives `Results` from the same draws, and each
+        argument above but `delta` and `n_draws` can then be a mapping from name. `outputs` and `quantile` are short
+        forms of it.
     outputs
         The keys or positions to take from a draw of several numbers. The call then returns `Results`, and each
         argument above but `delta` can be a mapping from output.
     joint
-        Split `delta` among the outputs, so that all the intervals hold at once.
+        Split `delta` among the outputs or targets, so that all the intervals hold at once.
     log
         The sampler returns ln X, and `lower`, `upper` and `threshold` are logarithms too. The target is still
         the mean of X. It takes no `atol` or `sd`.
@@ -158,7 +180,7 @@ def approximate(
     """
     given = with_defaults("approximate", options, eps=eps, delta=delta, c=c)
     settings = settings_from(given)
-    request = request_for(sampler, asked_of_one(given, outputs, None), settings)
+    request = request_for(sampler, asked_of_one(given, outputs, target), settings)
     answer = execute(Call.of({None: request}, settings, given, is_sweep=False))
     result: Result | Results = delivered(answer, answer.results[None])
     return result
@@ -172,6 +194,7 @@ def approximate_many(  # type: ignore[overload-overlap]
     c: Spread = None,
     *,
     outputs: None = None,
+    target: Target | None = None,
     **options: Unpack[Keywords],
 ) -> Results: ...
 
@@ -189,6 +212,18 @@ def approximate_many(  # type: ignore[overload-overlap]
 
 
 @overload
+def approximate_many(  # type: ignore[overload-overlap]
+    samplers: Mapping[Key, Any],
+    eps: Number = None,
+    delta: float | None = None,
+    c: Spread = None,
+    *,
+    target: Mapping[Any, Target],
+    **options: Unpack[Keywords],
+) -> dict[Key, Results]: ...
+
+
+@overload
 def approximate_many(
     samplers: Iterable[Any],
     eps: Number = None,
@@ -196,6 +231,7 @@ def approximate_many(
     c: Spread = None,
     *,
     outputs: None = None,
+    target: Target | None = None,
     **options: Unpack[Keywords],
 ) -> list[Result]: ...
 
@@ -212,6 +248,18 @@ def approximate_many(
 ) -> list[Results]: ...
 
 
+@overload
+def approximate_many(
+    samplers: Iterable[Any],
+    eps: Number = None,
+    delta: float | None = None,
+    c: Spread = None,
+    *,
+    target: Mapping[Any, Target],
+    **options: Unpack[Keywords],
+) -> list[Results]: ...
+
+
 def approximate_many(
     samplers: Mapping[Any, Any] | Iterable[Any],
     eps: Number = None,
@@ -219,12 +267,13 @@ def approximate_many(
     c: Spread = None,
     *,
     outputs: Iterable[Any] | None = None,
+    target: Target | Mapping[Any, Target] | None = None,
     **options: Unpack[Keywords],
 ) -> dict[Any, Any] | list[Any]:
     """Run `approximate` for many samplers on one pool. A mapping gives `Results`, and a sequence a list.
 
-    With `outputs`, each sampler has `Results` of its own, in a list, or in a dict that prints, plots and
-    exports as one table.
+    With `outputs` or a mapping of targets, each sampler has `Results` of its own, in a list, or in a dict that prints,
+    plots and exports as one table.
 
     Parameters
     ----------
@@ -232,8 +281,8 @@ def approximate_many(
         A mapping or a sequence of samplers.
     options
         Those of `approximate`. A tolerance, a bound, `threshold` or `method` is one value for all, a mapping or a
-        sequence: for each output if there are outputs, and else for each sampler. `joint` splits `delta` among the
-        samplers and their outputs. Each sampler's seed derives from `seed` and its key, and is in its result.
+        sequence: for each output or target if there are several, and else for each sampler. `joint` splits `delta`
+        among all the results. Each sampler's seed derives from `seed` and its key, and is in its result.
         `max_draws` is for each sampler, and `max_time` for the whole sweep. `checkpoint` and `keep` name a folder,
         which gets a file for each sampler.
 
@@ -252,11 +301,12 @@ def approximate_many(
         if value is not None:
             probability(name, value)
     by_sampler = (*BY_KEY, "quantile") if isinstance(given["quantile"], Mapping) else BY_KEY
-    each = dict.fromkeys(keyed, given) if names else for_each(given, keyed, "sampler's key", by_sampler)
+    has_several = names is not None or isinstance(target, Mapping)
+    each = dict.fromkeys(keyed, given) if has_several else for_each(given, keyed, "sampler's key", by_sampler)
     asked = {}
     for key, own in each.items():
         with naming("Sampler", key):
-            asked[key] = asked_of(own, names, None)
+            asked[key] = asked_of(own, names, target)
     delta = shared_delta(given, sum(map(len, asked.values())))
     requests = {}
     for key, sampler in keyed.items():

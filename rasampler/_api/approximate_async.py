@@ -9,7 +9,7 @@ import inspect
 import sys
 import threading
 import types
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, cast, overload
 
 from .._errors import Interrupted
@@ -18,6 +18,7 @@ from .._report.results import Results
 from .._sampling.call_context import AsyncCaller, async_caller
 from .._sampling.errstate import with_current_errstate
 from .._sampling.inbox import Inbox
+from .._targets.target import Target
 from .._workers.joblib_private import with_current_parallel_config
 from .approximate import approximate
 
@@ -37,6 +38,7 @@ async def approximate_async(
     c: Spread = None,
     *,
     outputs: None = None,
+    target: Target | None = None,
     **options: Unpack[Keywords],
 ) -> Result: ...
 
@@ -49,6 +51,18 @@ async def approximate_async(
     c: Spread = None,
     *,
     outputs: Iterable[Any],
+    **options: Unpack[Keywords],
+) -> Results: ...
+
+
+@overload
+async def approximate_async(
+    sampler: Any,
+    eps: Number = None,
+    delta: float | None = None,
+    c: Spread = None,
+    *,
+    target: Mapping[Any, Target],
     **options: Unpack[Keywords],
 ) -> Results: ...
 

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from .._notes import refusal
 from .._numbers import whole_number
-from .._options import Number, Options
+from .._options import Number, Options, Word
 from .._report.fields import new_source
 from .._report.result import result_from
 from .._report.results import Results
@@ -15,6 +15,7 @@ from .._rules.bernoulli import verdict_on_counts
 from .._sampling.outputs import WHOLE
 from .._sampling.seeds import seed_as_int
 from .._targets.mean import Mean
+from .._targets.target import Target
 from .asked import Asked, asked_of, listed_outputs, shared_delta, with_delta
 from .existing_result import result_of, with_threshold
 from .existing_tables import column_in
@@ -38,8 +39,10 @@ def from_draws(
     threshold: Number = None,
     outputs: Iterable[Any] | None = None,
     joint: bool = False,
+    target: Target | Mapping[Any, Target] | None = None,
+    one_sided: Word = None,
 ) -> Any:
-    """Estimate the mean from draws that exist already, as closely as their number allows.
+    """Estimate the mean, or another target, from draws that exist already, as closely as their number allows.
 
     The draws must be independent, and their number must not have been chosen by looking at them. They may be sorted.
     A result's `draws`, or a table of kept draws, may have any number: they get the interval that holds at any stop.
@@ -47,10 +50,11 @@ def from_draws(
     Parameters
     ----------
     values
-        The draws, or with `log` their logarithms. With `outputs`, a DataFrame or a mapping of columns.
+        The draws, or with `log` their logarithms. With `outputs`, or a target that names some, a DataFrame, a
+        mapping of columns, a list of rows, or an array with a column for each position.
     delta
-        As for `approximate`, and so are the bounds, `method`, `log`, `quantile`, `threshold`, `outputs` and `joint`.
-        For a mean, give at least one assumption, or ``method="clt"``.
+        As for `approximate`, and so are the bounds, `method`, `log`, `target`, `quantile`, `threshold`, `one_sided`,
+        `outputs` and `joint`. For a mean, give at least one assumption, or ``method="clt"``.
     seed
         Shuffles the draws. "sequential", the default for anything but `c` alone, always shuffles them, and
         reports the seed. The other methods do not depend on their order, and shuffle only if a seed is given.
@@ -68,8 +72,15 @@ def from_draws(
     if isinstance(c, str) and c == "estimate":
         raise refusal('<c="estimate"> needs fresh draws. For an answer with no assumption, use <method="clt">.')
     given: Options = {"delta": delta, "c": c, "lower": lower, "upper": upper, "sd": sd, "kurtosis": kurtosis}
-    given |= {"method": method, "log": log, "quantile": quantile, "threshold": threshold, "joint": joint}
-    asked = asked_of(given, listed_outputs(outputs), None)
+    given |= {
+        "method": method,
+        "log": log,
+        "quantile": quantile,
+        "threshold": threshold,
+        "joint": joint,
+        "one_sided": one_sided,
+    }
+    asked = asked_of(given, listed_outputs(outputs), target)
     if joint and asked[0].noun is None:
         raise refusal("<joint=True> splits delta among several results, and there is one. Leave it out.")
     values = list(values) if isinstance(values, Iterator) else values
@@ -86,7 +97,13 @@ def from_draws(
 
 
 def from_counts(
-    successes: Any, trials: Any, delta: float, *, threshold: float | None = None, joint: bool = False
+    successes: Any,
+    trials: Any,
+    delta: float,
+    *,
+    threshold: float | None = None,
+    joint: bool = False,
+    one_sided: str | None = None,
 ) -> Any:
     """Estimate a chance from 0/1 draws that were only counted, by Clopper and Pearson's exact interval.
 
@@ -99,7 +116,7 @@ def from_counts(
     trials
         A whole number, or one for each key.
     delta
-        As for `approximate`, and so are `threshold` and `joint`.
+        As for `approximate`, and so are `threshold`, `one_sided` and `joint`.
 
     Examples
     --------
@@ -108,8 +125,8 @@ def from_counts(
     """
     if not hasattr(successes, "items"):
         n = whole_number("trials", trials, 1, 2**53)
-        question = question_for_existing(Asked(Mean(), {"delta": delta, "method": "bernoulli"}))
-        verdict = verdict_on_counts(n, whole_number("successes", successes, 0, n), question.goal.delta)
+        question = question_for_existing(Asked(Mean(), {"delta": delta, "method": "bernoulli", "one_sided": one_sided}))
+        verdict = verdict_on_counts(n, whole_number("successes", successes, 0, n), question.goal)
         return result_from(verdict, list, with_threshold(question, threshold), None, 0.0, "complete")
     counts = dict(successes.items())
     results = Results()
@@ -117,5 +134,5 @@ def from_counts(
     delta = shared_delta({"delta": delta, "joint": joint}, len(counts))
     for key, count in counts.items():
         with naming("Key", key):
-            results[key] = from_counts(count, each[key], delta, threshold=threshold)
+            results[key] = from_counts(count, each[key], delta, threshold=threshold, one_sided=one_sided)
     return results

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 import time
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,16 +12,17 @@ from typing import Any
 import numpy as np
 
 from .._audit.rows import row_findings
-from .._estimator.draws import Draws
+from .._estimator.draws import Draws, from_columns
 from .._notes import refusal
 from .._numbers import on_scale_of_draws
 from .._report.kept_draws import DoubtedDraws, StoppedDraws
 from .._report.result import Result, result_from, warn, with_details
 from .._rules.base import Findings, SideStreams
 from .._rules.sizes import SIZES
+from .._sampling.columns import Converted
 from .._sampling.layout import Layout
 from .._sampling.seeds import seed_as_int, side_stream
-from .._sampling.values import admitted, converted_values
+from .._sampling.values import Support, admitted, converted_values
 from .._targets.question import Question
 from .asked import Asked
 from .existing_tables import is_kept_table, kept_column
@@ -61,6 +63,8 @@ def result_of(picked: Sequence[Any], asked: Asked, seed: Any, source: str | None
         verdict, history = _as_a_run(question, streams, draws)
     else:
         verdict, history = question.method.on_existing(question.goal, streams, draws)
+    if math.isnan(verdict.point.estimate) and verdict.doubts:  # the draws leave nothing to estimate
+        raise ValueError(verdict.doubts[0])
     verdict = replace(verdict, notes=(*verdict.notes, *row_notes, *notes), doubts=(*verdict.doubts, *doubts))
     warn(verdict.doubts)
     result = result_from(verdict, history, shown, chosen, time.perf_counter() - began, "complete", source=source)
@@ -81,18 +85,31 @@ def with_threshold(question: Question, threshold: Any) -> Question:
 
 def _question_for_stopped(asked: Asked, n: int) -> Question:
     given = asked.given | {"threshold": None, "max_draws": max(n, 1)}
-    return question_for_run(replace(asked, given=given), timed=False, layout=Layout(True))
+    return question_for_run(replace(asked, given=given), timed=False, layout=Layout(True), is_stopped=True)
 
 
 def _checked_rows(question: Question, picked: Sequence[Any]) -> tuple[Draws, list[str], list[str]]:
     """Return the draws that the rule is to be told, and the notes and doubts on their independence."""
-    (column,) = question.columns
-    values = picked[0]
-    draws = admitted(
-        converted_values(np.asarray(values) if isinstance(values, StoppedDraws) else values), column.support
-    )
-    notes, doubts = row_findings(draws)
-    return draws, list(notes), list(doubts)
+    plain = (np.asarray(values) if isinstance(values, StoppedDraws) else values for values in picked)
+    by_pick = dict(zip(question.target.picks, map(converted_values, plain), strict=True))
+    if len(lengths := {len(draws) for draws, problem in by_pick.values() if not problem}) > 1:
+        raise ValueError(
+            f"The columns have {min(lengths):,} and {max(lengths):,} values. Give each one for every draw."
+        )
+    columns = [
+        admitted(column.numbers(by_pick), column.support, column.label if len(by_pick) > 1 else "")
+        for column in question.columns
+    ]
+    # A transform can hide a pattern, as an indicator does, or make one out of rows that were only sorted.
+    is_plain = all(column.transform is None for column in question.columns)
+    findings = [row_findings(each) for each in (columns if is_plain else map(_finite, by_pick.values()))]
+    notes = [note for of_column, _ in findings for note in of_column]
+    doubts = [] if notes else [doubt for _, of_column in findings for doubt in of_column]
+    return from_columns(columns), notes[:1], doubts[:1]
+
+
+def _finite(converted: Converted) -> Draws:
+    return Support(allows_infinite=True).admit(converted[0])[0]
 
 
 def _as_a_run(question: Question, streams: SideStreams, draws: Draws) -> Findings:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 import reprlib
 from typing import Any
 
@@ -10,18 +11,35 @@ import numpy as np
 from .._estimator.draws import Floats
 from .._kept.rows import OWN_COLUMNS
 from .._report.kept_draws import StoppedDraws
+from .._sampling.outputs import Picker, names_in
+from .._sampling.values import BadDraw
 
 _KEPT_COLUMNS = set(OWN_COLUMNS) - {"seed"}  # which every kept file has
 
 
 def column_in(table: Any, name: Any) -> Any:
+    if isinstance(table, np.ndarray) and table.ndim == 2:
+        if not (isinstance(name, numbers.Integral) and -table.shape[1] <= int(name) < table.shape[1]):
+            raise ValueError(f"The array has no column {name!r}. Give a position from 0 to {table.shape[1] - 1}.")
+        return table[:, int(name)]
+    if isinstance(table, list) and table and (names := names_in(table[0], None)):
+        if name not in names:
+            raise ValueError(f"There is no column {name!r}. Choose from {reprlib.repr(names)}.")
+        return [_cell(Picker([name]).from_draw(row)[0], place) for place, row in enumerate(table)]
     if not hasattr(table, "keys"):
         raise TypeError(
-            f"With outputs, values must be a DataFrame or a mapping of columns, not a {type(table).__name__}."
+            f"With outputs, or a target that names some, values must be a DataFrame or a mapping of columns, "
+            f"not a {type(table).__name__}."
         )
     if name not in (names := list(table.keys())):
-        raise ValueError(f"There is no such column. Choose from {reprlib.repr(names)}.")
+        raise ValueError(f"There is no such column as {name!r}. Choose from {reprlib.repr(names)}.")
     return table[[*_KEPT_COLUMNS, name]] if is_kept_table(table) else table[name]
+
+
+def _cell(picked: Any, place: int) -> Any:
+    if isinstance(picked, BadDraw):
+        raise ValueError(f"The output in row {place} {picked}")
+    return picked
 
 
 def is_kept_table(table: Any) -> bool:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 from .._notes import Note, refusal
-from .._numbers import MissingArgument, flag, on_scale_of_draws, positive, probability, whole_number
+from .._numbers import MissingArgument, flag, on_scale_of_draws, one_of, positive, probability, whole_number
 from .._options import Options
 from .._rules.base import MOST_DRAWS, Goal
 from .._rules.methods import Method
@@ -15,8 +16,10 @@ from .._targets.target import Setting
 from .asked import Asked, asked_of
 
 
-def question_for_run(asked: Asked, *, timed: bool, layout: Layout, follows: bool = False) -> Question:
-    """`follows` says that something else, such as another target's tolerance, will end the run."""
+def question_for_run(
+    asked: Asked, *, timed: bool, layout: Layout, follows: bool = False, is_stopped: bool = False
+) -> Question:
+    """`follows` says that something else will end the run, and `is_stopped` that something has ended it already."""
     given = asked.given
     log = flag("log", given.get("log", False))
     is_size_fixed = given.get("n_draws") is not None
@@ -27,6 +30,8 @@ def question_for_run(asked: Asked, *, timed: bool, layout: Layout, follows: bool
     max_draws = None if given.get(limit) is None else whole_number(limit, given.get(limit), 1, most)
     eps, atol = _tolerances(given, log, may_lack=timed or follows or max_draws is not None)
     threshold = None if given.get("threshold") is None else on_scale_of_draws("threshold", given["threshold"], log)
+    if given.get("one_sided") is not None and not (is_size_fixed or is_stopped):
+        raise refusal("<one_sided> is for a number of draws that is fixed in advance. Give <n_draws> and no tolerance.")
     question = _question(asked, Setting(is_relative_only=(eps > 0 or is_size_fixed) and not atol and threshold is None))
     goal = replace(question.goal, eps=eps, atol=atol, threshold=threshold, max_draws=max_draws, timed=timed)
     goal = replace(goal, is_size_fixed=is_size_fixed, zero_limit=min(10**8, 10**7 * layout.size_at(0)))
@@ -45,11 +50,20 @@ def goal_of(given: Options) -> Goal:
 
 
 def _question(asked: Asked, setting: Setting) -> Question:
+    one_sided: Any = asked.given.get("one_sided")
+    if one_sided is not None:
+        one_of("one_sided", one_sided, ("upper", "lower"))
+        setting = replace(setting, is_relative_only=False)
     proof = asked.target.proof(asked.given, setting)
+    if one_sided and proof.method.size is not None:
+        raise refusal(
+            f'<method="{proof.goal.method}"> bounds both ends at once, so it takes no <one_sided>. Leave one out.'
+        )
+    goal = replace(proof.goal, one_sided=one_sided)
     columns = proof.columns
     if asked.noun is not None and not asked.is_named:
         columns = tuple(replace(column, label=f"Output {asked.key!r}") for column in columns)
-    return Question(asked.target, proof.goal, proof.method, columns, asked.key, asked.stored_name, asked.is_named)
+    return Question(asked.target, goal, proof.method, columns, asked.key, asked.stored_name, asked.is_named)
 
 
 def _tolerances(given: Options, log: bool, *, may_lack: bool) -> tuple[float, float]:

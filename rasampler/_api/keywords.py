@@ -24,7 +24,8 @@ _ADVICE = {
     "confidence": ". For 95% confidence, give delta=0.05.",
     "weights": (
         ". For a mean, multiply each draw by its weight inside the sampler. For a quantile that gives a wrong answer: "
-        "estimate the chance of exceeding a value in its place, as the mean of weight * (draw > value)."
+        "estimate the chance of exceeding a value in its place, as the mean of weight * (draw > value). If the weights "
+        "are known only up to a factor, return the weight too, and ask for the Ratio of the two."
     ),
 }
 

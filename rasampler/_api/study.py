@@ -6,7 +6,7 @@ import contextlib
 import copy
 import math
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -33,6 +33,7 @@ from .._sampling.recorder import Recorder
 from .._sampling.seeds import OutOfSeeds, Streams, seed_as_int
 from .._sampling.task import ColumnPart, Outcome, Task
 from .._sampling.values import BadDraw, as_draws, as_scaled
+from .._targets.target import Target
 from . import arguments as check
 from .asked import listed_outputs
 from .keywords import with_defaults
@@ -57,11 +58,11 @@ class Trial:
 
 
 class Study:
-    """Estimate a mean from draws that you make yourself, as in a batch queue or on a test rig.
+    """Estimate a mean, or another target, from draws that you make yourself, as in a batch queue or on a test rig.
 
-    The goal, the bounds, `method`, `outputs`, `joint`, `log`, `seed`, `max_seed`, `n_draws`, `max_draws` and `keep`
-    are those of `approximate`, and the result is the one that it gives for the same ``f(seed)`` and seed. With a path
-    for `keep`, a value is on disk when `tell` returns, and another process can go on from the file. A study can
+    The goal, the bounds, `method`, `target`, `outputs`, `joint`, `log`, `seed`, `max_seed`, `n_draws`, `max_draws` and
+    `keep` are those of `approximate`, and the result is the one that it gives for the same ``f(seed)`` and seed. With a
+    path for `keep`, a value is on disk when `tell` returns, and another process can go on from the file. A study can
     be pickled or copied at any point, with its pending trials.
 
     Examples
@@ -84,6 +85,7 @@ class Study:
         c: Spread = None,
         *,
         outputs: Iterable[Any] | None = None,
+        target: Target | Mapping[Any, Target] | None = None,
         **options: Any,
     ) -> None:
         arguments = {"eps": eps, "delta": delta, "c": c, **options}
@@ -92,14 +94,17 @@ class Study:
         for name in (name for name in options if name not in taken_by("study")):
             raise TypeError(f"Study() takes no {name}, since you make the draws. Leave it out, or use approximate.")
         outputs = listed_outputs(outputs)
-        self._request = request_for(_told, asked_of_one(given, outputs, None), settings_from(given))
+        self._request = request_for(_told, asked_of_one(given, outputs, target), settings_from(given))
         self._columns = self._request.columns
         self._picks = picks_of(self._columns)
         self._began = time.perf_counter()
         self._keep = check.keep(given["keep"])
         self._seed = seed_as_int(given["seed"])
         self._is_seed_given = given["seed"] is not None
-        self._arguments: dict[str, Any] = arguments | {"outputs": outputs}
+        self._arguments: dict[str, Any] = arguments | {
+            "outputs": outputs,
+            "target": dict(target) if isinstance(target, Mapping) else target,
+        }
         self._pending: dict[int, Trial] = {}
         self._stamp: object = None  # of the files, when this process last saw them
         self._width: int | None = None

@@ -6,6 +6,7 @@ from collections.abc import Generator, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
+from .._estimator.draws import Draws
 from .._files.names import FileName
 from .._notes import Note
 from .._rules.base import Rule, Verdict
@@ -34,6 +35,7 @@ class Subject:
     evidence: Evidence
     outputs: list[OutputEvidence]
     rules: Sequence[Rule]
+    places: Sequence[int]  # of each output among the columns of its rule
     checkpoint: FileName | None  # or the file of kept draws
     notes: list[str]  # for the result
     stays_here: bool = False  # under "auto", it must not move to workers
@@ -48,6 +50,9 @@ class Subject:
         """For a message about stored draws, which only a run with a file has."""
         assert self.checkpoint is not None
         return self.checkpoint
+
+    def first_draws(self, output: int) -> Draws:
+        return self.rules[output].first_draws().column(self.places[output])
 
     def of_output(self, output: int) -> str:
         label = self.source.columns[output].label

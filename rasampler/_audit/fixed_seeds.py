@@ -77,7 +77,7 @@ class FixedSeeds(Check):
 
     def _shows_no_randomness(self) -> bool:
         """Tell whether the sampler has left rng alone, and no output has varied."""
-        firsts = [rule.first_draws() for rule in self.subject.rules]
+        firsts = list(map(self.subject.first_draws, range(len(self.subject.outputs))))
         has_varied = any(len(draws) and draws.extent[0] < draws.extent[1] for draws in firsts)
         return not (self.subject.evidence.used_rng or has_varied) and max(map(len, firsts)) > 1
 
@@ -94,7 +94,7 @@ class FixedSeeds(Check):
 
     def _on_draws(self, output: int, verdict: Verdict) -> list[Note]:
         subject = self.subject
-        first = self.subject.rules[output].first_draws()
+        first = self.subject.first_draws(output)
         capped = " " + USE_MAX_SEED if subject.source.form.takes("seed") else ""
         if batches_repeat(subject.outputs[output].batch_digests):
             doubt = f"Whole batches repeat, {_SEEDS_ITSELF}. The result is not guaranteed. {USE_RNG}." + capped

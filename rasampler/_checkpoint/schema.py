@@ -7,14 +7,16 @@ from dataclasses import dataclass, fields
 
 from .._audit.evidence import Evidence, OutputEvidence, StoredSequence
 from .._estimator.bins import Bins
-from .._estimator.draws import Draws, Scaled
+from .._estimator.draws import Draws, PairedDraws, Scaled
 from .._estimator.ranks import RankRound
+from .._estimator.ratio_bins import RatioBins
 from .._estimator.summary import Body, Summary
 from .._estimator.tally import Tally
 from .._rules.bernoulli_choice import ChoiceState
 from .._rules.methods import METHODS
 from .._rules.pilot import PilotState
 from .._rules.quantile import QuantileState
+from .._rules.ratio_clt import RatioCltState
 from .._rules.rounds import Round
 from .._rules.sequential import SequentialState, Stop
 from .._sampling.layout import Layout
@@ -45,12 +47,15 @@ def entries() -> list[Entry]:
 _SHARED = [
     entry("scaled", Scaled, "value exponent"),
     entry("draws", Draws, "values exponents"),
+    entry("paired draws", PairedDraws, "values denominators"),
     entry("body", Body, "count low high mean sd skew"),
     entry("summary", Summary, "kept body exponent"),
     entry("tally", Tally, "start count folded pending prefix snapshots"),
     entry("pilot", PilotState, "pilot size nonzero c main"),
     entry("bernoulli choice", ChoiceState, "n successes main"),
     entry("bins", Bins, "table exponent"),
+    entry("ratio bins", RatioBins, "table x_exponent y_exponent"),
+    entry("ratio clt", RatioCltState, "n folded pending first ties next_look looks claim bins"),
     entry("rank round", RankRound, "planned centre density count below values repeats"),
     entry("quantile", QuantileState, "rounds window first marks ending final claim"),
     entry("round", Round, "planned draws"),

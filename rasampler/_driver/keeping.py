@@ -134,7 +134,7 @@ class Keeper:
         for output, evidence in enumerate(found):
             column = self._columns[output]
             column = replace(column, support=replace(column.support, binary=False, lower=None, upper=None))
-            (start, end) = self._cached[:2] or (0, 0)
+            start, end = self._cached[:2] or (0, 0)
             firsts.append(self._part(output, column, start, min(end, start + 8192)).head() or Draws(np.empty(0)))
             end = min(end, start + _MOST_CHECKED)
             while start < end:

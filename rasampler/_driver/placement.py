@@ -93,7 +93,7 @@ class Placement:
         remaining = 0.0
         for run in movable:
             cost = run.schedule.seconds_per_draw or typical
-            (feed, end) = run.study.slowest()
+            feed, end = run.study.slowest()
             if cost > _CHEAPEST_SHIPPED_DRAW * len(run.study.unfinished) or run.schedule.may_be_summarised():
                 remaining += cost * (end - feed.rule.n)
         return remaining > worthwhile

@@ -187,7 +187,9 @@ class Run:
         checks = []
         key = vouching_key(record)
         if unchecked is not None:
-            checks.append(StoredDraws(subject, unchecked, key, eps, [rule.first_draws() for rule in subject.rules]))
+            checks.append(
+                StoredDraws(subject, unchecked, key, eps, list(map(subject.first_draws, range(len(subject.outputs)))))
+            )
         if self.keeper is not None:
             self.keeper.attach(self.study)
         if self.keeper is not None and self.keeper.stored is not None and unchecked_kept is not None:

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Mapping
+from typing import cast
 
 from .._audit import recount
 from .._audit.check import Subject
 from .._audit.held_state import HeldState
 from .._audit.reachable import Reachable
 from .._checkpoint.record import Record
+from .._estimator.draws import Draws, from_columns
+from .._estimator.tally import Piece
 from .._sampling.seeds import side_stream
 from .._sampling.task import ColumnPart, Failure, Source
 from .feed import Feed
@@ -32,7 +35,7 @@ class StudyCore:
             stored = self.stored[outputs[0]]
             rule = question.rule(functools.partial(side_stream, record.seed), stored.state)
             stored.state = rule.state
-            on_used = functools.partial(recount.extend, stored.evidence.prefixes) if is_saved else None
+            on_used = functools.partial(self._note_used, outputs) if is_saved else None
             follows = request.is_raced or (has_leader and not question.goal.has_tolerance)
             self.feeds.append(Feed(len(self.feeds), outputs, rule, stored.ahead, on_used, 0 if follows else None))
             self.feed_of += [self.feeds[-1]] * len(outputs)
@@ -43,12 +46,15 @@ class StudyCore:
         """Return what the audit is to look at."""
         evidence = [stored.evidence for stored in self.stored]
         rules = [feed.rule for feed in self.feed_of]
-        return Subject(source, reachable, held_state, may_repeat, self.record.evidence, evidence, rules, None, [])
+        places = [place for feed in self.feeds for place in range(len(feed.outputs))]
+        return Subject(
+            source, reachable, held_state, may_repeat, self.record.evidence, evidence, rules, places, None, []
+        )
 
     def accept(self, parts: Mapping[int, ColumnPart]) -> None:
         """Take a part of each of some outputs. Those of one question come together."""
         for feed in dict.fromkeys(self.feed_of[output] for output in parts):
-            feed.accept(parts[feed.outputs[0]])
+            feed.accept(_side_by_side([parts[output] for output in feed.outputs]))
         followers = [feed for feed in self.unfinished if feed.cap is not None]
         if followers and (leaders := [feed for feed in self.feeds if feed.cap is None]):
             cap = max(feed.rule.n for feed in leaders)
@@ -56,6 +62,12 @@ class StudyCore:
             for feed in followers:
                 feed.follow(cap, is_final=is_final)
         self.unfinished = [feed for feed in self.unfinished if feed.unfinished]
+
+    def _note_used(self, outputs: range, piece: Piece) -> None:
+        for place, output in enumerate(outputs):
+            recount.extend(
+                self.stored[output].evidence.prefixes, piece.column(place) if isinstance(piece, Draws) else piece
+            )
 
     def limit(self, cap: int, *, is_final: bool) -> None:
         """Let a raced study use this many draws."""
@@ -75,6 +87,15 @@ class StudyCore:
 
     def failure_ahead(self) -> Failure | None:
         return _first([feed.failure_ahead() for feed in self.unfinished])
+
+
+def _side_by_side(parts: list[ColumnPart]) -> ColumnPart:
+    """Join a question's columns, up to the first draw that one of them lacks. Several are never summarised."""
+    if len(parts) == 1:
+        return parts[0]
+    shortest = min(parts, key=lambda part: (part.stop, part.failure is None))
+    rows = zip(*(cast(list[Draws], part.pieces) for part in parts), strict=False)
+    return ColumnPart(shortest.start, shortest.stop, list(map(from_columns, rows)), shortest.failure)
 
 
 def _first(failures: list[Failure | None]) -> Failure | None:

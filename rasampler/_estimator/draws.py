@@ -6,7 +6,7 @@ import functools
 import math
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -84,6 +84,10 @@ class Draws:
     def taken(self, places: Ints) -> Draws:
         return Draws(self.values[places], None if self.exponents is None else self.exponents[places])
 
+    def column(self, place: int) -> Draws:
+        """Return one of the numbers that each draw has."""
+        return self
+
     def in_units(self, exponent: int) -> Floats:
         if self.exponents is None:
             return shifted_array(self.values, -exponent) if exponent else self.values
@@ -99,9 +103,38 @@ class Draws:
         return self.in_units(exponent), exponent
 
 
+@dataclass(frozen=True)
+class PairedDraws(Draws):
+    """The draws of a ratio. `values` are the numerators, and all are plain floats."""
+
+    denominators: Floats = field(default_factory=lambda: np.empty(0))
+
+    def __getitem__(self, part: slice) -> PairedDraws:
+        return PairedDraws(self.values[part], None, self.denominators[part])
+
+    def copy(self) -> PairedDraws:
+        return PairedDraws(self.values.copy(), None, self.denominators.copy())
+
+    def taken(self, places: Ints) -> PairedDraws:
+        return PairedDraws(self.values[places], None, self.denominators[places])
+
+    def column(self, place: int) -> Draws:
+        return Draws(self.denominators if place else self.values)
+
+
+def from_columns(columns: Sequence[Draws]) -> Draws:
+    """Make draws of one column, or of two side by side, as far as both go."""
+    if len(columns) == 1:
+        return columns[0]
+    numerators, denominators = (column.values[: min(map(len, columns))] for column in columns)
+    return PairedDraws(numerators, None, denominators)
+
+
 def joined(parts: Sequence[Draws]) -> Draws:
     if len(parts) == 1:
         return parts[0]
+    if any(isinstance(part, PairedDraws) for part in parts):
+        return from_columns([joined([part.column(place) for part in parts]) for place in (0, 1)])
     values = np.concatenate([np.empty(0), *(part.values for part in parts)])
     if all(part.exponents is None for part in parts):
         return Draws(values)

@@ -18,7 +18,7 @@ from .summary import Body
 class MeanScore(BinnedScore):
     name = "mean"
     takes_blocks = True
-    spread_depends_on_target = False
+    has_known_slope = True
 
     def bins_of(self, draws: Draws, n: int) -> Bins:
         return bins_of(draws)

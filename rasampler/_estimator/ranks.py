@@ -93,15 +93,18 @@ class Ranks:
         return -math.inf if rank <= self.below else float(self.values[place]) if place < len(self.values) else math.inf
 
 
-def exact_ranks(n: int, p: float, delta: float) -> tuple[int, int]:
+def exact_ranks(n: int, p: float, delta: float, sides: int = 2) -> tuple[int, int]:
     """Return the ranks of two of n draws between which the quantile lies, except with probability delta.
 
+    With one side, each rank by itself may miss with all of delta.
     Rank 0 stands for −inf, and n + 1 for inf. This is the binomial law, and holds with ties too.
     """
     from scipy.special import betainc
 
     def lowest_safe(chance: float) -> int:
         # P(fewer than k of the draws have an event of this chance) is an incomplete beta function.
-        return bisect.bisect_left(range(1, n + 1), True, key=lambda k: betainc(n - k + 1, k, 1 - chance) > delta / 2)
+        return bisect.bisect_left(
+            range(1, n + 1), True, key=lambda k: betainc(n - k + 1, k, 1 - chance) > delta / sides
+        )
 
     return lowest_safe(p), n + 1 - lowest_safe(1 - p)

@@ -55,6 +55,11 @@ class Scales:
 class Score:
     name: ClassVar[str]  # of its target, in messages
 
+    @property
+    def bounds_text(self) -> str:
+        """Name any bounds of its own that the bets rest on, for a checkpoint."""
+        return ""
+
 
 @dataclass(frozen=True)
 class QuantileScore(Score):
@@ -94,7 +99,9 @@ class BinnedScore(Score, abc.ABC):
     """A score whose rounds are summarised by the ranges and moments of a few bins."""
 
     takes_blocks: ClassVar[bool]  # a block of draws may come as a `Summary`
-    spread_depends_on_target: ClassVar[bool]  # so a bound on kurtosis needs a bound on the mean score too
+    # If not, the scores' spread depends on m too, and a bound on kurtosis needs a bound on where the target lies.
+    has_known_slope: ClassVar[bool]
+    relative_rounding: ClassVar[float] = 0.0  # of an estimate at which every score is 0
 
     @abc.abstractmethod
     def bins_of(self, draws: Draws, n: int) -> Any:

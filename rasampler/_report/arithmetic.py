@@ -8,10 +8,15 @@ import operator
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from typing import Any
 
+from .._targets.mean import Mean
 from .._text.magnitudes import INFINITY, NAN, Span, log_of, wide
 from .fields import Details, ResultFields, details_of, new_source, span_of
 
 _MAY_BE_ZERO = "The divisor may be 0, so the ratio could be any number."
+_USE_RATIO = (
+    "Dividing two intervals ignores that the outputs of one draw move together. For a far narrower interval, ask for "
+    "target=rasampler.Ratio(numerator, denominator)."
+)
 _OPERATIONS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 _EXACT_DIGITS = 800  # enough for any float, so that doubling a result rounds nothing
 
@@ -34,6 +39,8 @@ def combined(left: Any, right: Any, sign: str) -> dict[str, Any]:
         span = Span(estimate, min(_corners(a, b, sign, ROUND_FLOOR)), max(_corners(a, b, sign, ROUND_CEILING)))
     eps = span.relative_error()
     details = [details_of(part) for part in parts]
+    if sign == "/" and _are_means_of_one_run(parts):
+        notes.append(_USE_RATIO)
     counts: dict[str, int] = {}
     for part in parts:
         for source, n in details_of(part).counts or [(new_source(), part.n_draws)]:
@@ -60,6 +67,13 @@ def combined(left: Any, right: Any, sign: str) -> dict[str, Any]:
             any(d.log for d in details), absolute, span, counts=tuple(counts.items()), assumed=assumed, is_combined=True
         ),
     }
+
+
+def _are_means_of_one_run(parts: list[ResultFields]) -> bool:
+    details = [details_of(part) for part in parts]
+    if len(details) < 2 or not all(isinstance(each.target, Mean) and each.counts for each in details):
+        return False
+    return details[0].target != details[1].target and details[0].counts[0][0] == details[1].counts[0][0]
 
 
 def _span(operand: Any) -> Span:

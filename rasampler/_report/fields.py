@@ -43,7 +43,10 @@ class History:
 
 
 def _stored_points(source: bytes) -> list[Point]:
-    return History(pickle.loads(source)).points()
+    try:
+        return History(pickle.loads(source)).points()
+    except (AttributeError, ImportError):  # the rule was stored by a version with other insides
+        return []
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,7 @@ class Details:
     is_exact: bool = False  # the ends of its interval are draws
     target: Target | None = None  # None also in a result that was stored before there were targets
     subject: str = ""  # the target in words
+    one_sided: str | None = None  # the only end that was asked for
     is_named: bool = False  # the caller gave `target`, so that nothing else says what the result is
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .axes import axes_or_new
-from .fields import ResultFields, details_of
+from .fields import ResultFields, details_of, target_in, target_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,7 +35,8 @@ def plot_draws(result: ResultFields, ax: Axes | None) -> Axes:
         raise ValueError("This result has no draws to plot. Give keep=True, or a file, in the call that makes it.")
     ax = axes_or_new(ax)
     log = details_of(result).log
-    finite = np.asarray(draws)[np.isfinite(draws)]
+    draws = target_in(result).on_its_scale(np.asarray(draws))
+    finite = draws[np.isfinite(draws)]
     low, high = (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 0.0)
     bins: Any = min(max(round(2 * len(finite) ** (1 / 3)), 10), _MOST_BINS)
     if high - low <= _MOST_BINS and abs(high) < 1e15 and (finite == np.round(finite)).all():
@@ -47,5 +48,7 @@ def plot_draws(result: ResultFields, ax: Axes | None) -> Axes:
     ax.axvspan(*shown, color="C1", alpha=0.3, linewidth=0, label=f"interval, delta = {result.delta:.3g}")
     ax.axvline(estimate, color="C1", label="estimate")
     ax.set(xlabel="logarithm of a draw" if log else "value of a draw", ylabel="draws")
+    if details_of(result).is_named:
+        ax.set_title(f"The {target_of(result)}", parse_math=False)
     ax.legend()
     return ax

@@ -16,10 +16,11 @@ from .._estimator.draws import Floats, Scaled
 from .._notes import Note
 from .._rules.base import Goal, Point, Verdict
 from .._targets.question import Question
+from .._targets.target import Target
 from .._text.magnitudes import Span, as_given, fits_a_float, from_scaled, wide
 from . import text
 from .arithmetic import combined, is_operand
-from .fields import Details, History, ResultFields, Side, details_of, new_source, span_of
+from .fields import Details, History, ResultFields, Side, details_of, new_source, span_of, target_in
 from .fields import Status as Status
 from .kept_draws import plot_draws
 
@@ -37,12 +38,12 @@ def _operator(sign: str, *, is_reflected: bool = False) -> Callable[[Result, Res
 
 @dataclass(frozen=True, kw_only=True)
 class Result(ResultFields):
-    """An estimate of the mean, and what is known about its error.
+    """An estimate of the mean or of another target, and what is known about its error.
 
     It formats and rounds as its estimate does. ``+``, ``-``, ``*`` and ``/``, with another result or a number, give a
-    result whose interval holds the same combination of the means. Its `delta` is the sum of the two, and draws that
-    they share count once. It is guaranteed if both are, has the first `status` that is not complete, and has no
-    `seed`. ``float(result)`` raises `OverflowError` beyond the range of a float, large or small.
+    result whose interval holds the same combination of the true values. Its `delta` is the sum of the two, and draws
+    that they share count once. It is guaranteed if both are, has the first `status` that is not complete, and has
+    no `seed`. ``float(result)`` raises `OverflowError` beyond the range of a float, large or small.
 
     Attributes
     ----------
@@ -50,8 +51,8 @@ class Result(ResultFields):
         The estimate and its natural logarithm, which is NaN if it is negative. Beyond the range of a float only
         the second is of use.
     interval, log_interval
-        Holds the mean with probability at least 1 − delta. In a complete run it is all the means that the estimate is
-        within tolerance of, cut to the bounds that were given. With no draws the estimate is NaN.
+        Holds the true value with probability at least 1 − delta. In a complete run it is all the values that the
+        estimate is within tolerance of, cut to the bounds that were given. With no draws the estimate is NaN.
     eps, atol, delta
         What was achieved: the relative and the absolute error that the interval allows, and the chance that it
         misses. An error is larger than asked, up to inf, if the run was cut short or the other one ended it.
@@ -74,8 +75,16 @@ class Result(ResultFields):
     __slots__ = ("_details",)  # so that vars() gives the fields alone
 
     @property
+    def target(self) -> Target | None:
+        """What was estimated, such as ``Mean()`` or ``Ratio("cost", "orders")``. It is None after arithmetic."""
+        return None if details_of(self).is_combined else target_in(self)
+
+    @property
     def draws(self) -> Floats | None:
-        """With `keep`, the draws that the estimate uses, as the sampler returned them, in a read-only array."""
+        """With `keep`, the draws that the estimate uses, as the sampler returned them, in a read-only array.
+
+        For a target of two outputs it has a column for each.
+        """
         if (draws := details_of(self).draws) is not None:
             draws.flags.writeable = False
         return draws
@@ -123,9 +132,10 @@ class Result(ResultFields):
             object.__setattr__(self, name, value)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the fields as strict JSON: None for what is not finite, and the seed as a string."""
+        """Return the fields as strict JSON: None for what is not finite, and the seed and the target as strings."""
         fields = {field.name: _strict(getattr(self, field.name)) for field in dataclasses.fields(self)}
-        return {**fields, "seed": None if self.seed is None else str(self.seed)}
+        seed = None if self.seed is None else str(self.seed)
+        return {**fields, "seed": seed, "target": None if self.target is None else self.target.text}
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the estimate and its interval against the number of draws, and return the axes. It needs `[plot]`."""
@@ -159,7 +169,9 @@ def result_from(
     goal, log, target = question.goal, question.log, question.target
     point = verdict.point.cut_to(goal)
     span = Span.of(point)
-    if (point.low, point.high) != (verdict.point.low, verdict.point.high):
+    if goal.one_sided:
+        verdict = dataclasses.replace(verdict, eps=point.relative_error())
+    elif (point.low, point.high) != (verdict.point.low, verdict.point.high):
         verdict = dataclasses.replace(verdict, eps=min(verdict.eps, max(point.relative_error(), goal.eps)))
     estimate = Scaled(float(point.estimate), point.exponent)
     # Equal draws can prove a value exactly, which needs no finer floats.
@@ -175,7 +187,7 @@ def result_from(
     absolute = verdict.eps > goal.eps if goal.atol else verdict.eps == math.inf and point.low < 0
     earlier = functools.partial(_cut_points, history, goal)
     counts = ((source or new_source(), point.n),)
-    absolute |= goal.atol > 0 and not goal.eps
+    absolute |= (goal.atol > 0 and not goal.eps) or goal.one_sided is not None
     return Result(
         estimate=float(estimate),
         log_estimate=estimate.log(),
@@ -189,7 +201,7 @@ def result_from(
         elapsed=elapsed,
         status=status,
         guaranteed=verdict.proven and not verdict.doubts,
-        observed_c=verdict.observed_c,
+        observed_c=verdict.observed_c if question.columns[0].is_averaged else math.nan,
         notes=(*verdict.doubts, *verdict.notes),
         threshold=None if goal.threshold is None else as_given(goal.threshold, log),
         side=None if goal.threshold is None else _side(span, goal.threshold),
@@ -205,6 +217,7 @@ def result_from(
             target=target,
             subject=question.subject,
             is_named=question.is_named,
+            one_sided=goal.one_sided,
         ),
     )
 

@@ -8,8 +8,19 @@ from collections.abc import Mapping
 from typing import Any
 
 from .._notes import shown_notes
-from .fields import ResultFields, details_of
-from .text import assumed_text, error_text, html_cell, is_approximate, log_text, printable, span_text, threshold_text
+from .fields import ResultFields, details_of, target_of
+from .text import (
+    assumed_text,
+    error_text,
+    html_cell,
+    is_approximate,
+    log_text,
+    named_target,
+    one_sided_text,
+    printable,
+    span_text,
+    threshold_text,
+)
 
 _NAMES_IN_A_NOTE = 5
 
@@ -49,7 +60,10 @@ def as_frame(results: Mapping[tuple[Any, ...], ResultFields], names: list[str] |
         [*key, *[None] * (width - len(key)), each.estimate, *each.interval, each.n_draws, each.guaranteed, each.status]
         for key, each in results.items()
     ]
-    return pandas.DataFrame(rows, columns=[*names, "estimate", "low", "high", "n_draws", "guaranteed", "status"])
+    frame = pandas.DataFrame(rows, columns=[*names, "estimate", "low", "high", "n_draws", "guaranteed", "status"])
+    if any(map(named_target, results.values())):
+        frame["target"] = [target_of(each) for each in results.values()]
+    return frame
 
 
 def _rows(results: Mapping[Any, ResultFields]) -> list[list[str]]:
@@ -69,8 +83,13 @@ def _cells(result: ResultFields) -> dict[str, str]:
     elif result.guaranteed and result.interval == (-math.inf, math.inf):
         guarantee = "nothing yet"
     else:
-        guarantee = "NONE" if not result.guaranteed else f"within {error}" if error else "the interval"
+        guarantee = (
+            "NONE"
+            if not result.guaranteed
+            else one_sided_text(result) or (f"within {error}" if error else "the interval")
+        )
     return {
+        "Target": named_target(result).removeprefix("the "),
         "Estimate": numbers.estimate,
         "Interval": numbers.interval,
         "Logarithm": str(log_text(result) or ""),

@@ -53,6 +53,19 @@ def assumed_text(result: ResultFields) -> str:
     return details_of(result).assumed if result.guaranteed else ""
 
 
+def named_target(result: ResultFields) -> str:
+    """Say what the result is, unless it is from a call that asked for plain means or quantiles."""
+    return f"the {target_of(result)}" if details_of(result).is_named else ""
+
+
+def one_sided_text(result: ResultFields) -> str | None:
+    """Return words such as "at most 3.2", if only one end was asked for."""
+    numbers = span_text(result)
+    return {"upper": f"at most {numbers.high}", "lower": f"at least {numbers.low}"}.get(
+        details_of(result).one_sided or ""
+    )
+
+
 def as_text(result: ResultFields) -> str:
     return rows_as_text(_rows(result))
 
@@ -86,7 +99,8 @@ def html_cell(tag: str, text: str, columns: int = 1) -> str:
 
 def _rows(result: ResultFields) -> list[tuple[str, str]]:
     numbers = span_text(result)
-    rows = [("Estimate", numbers.estimate), ("Interval", numbers.interval)]
+    rows = [("Target", target)] if (target := named_target(result)) else []
+    rows += [("Estimate", numbers.estimate), ("Interval", numbers.interval)]
     if logs := log_text(result):
         rows.append(("Logarithm", str(logs)))
     if result.threshold is not None:
@@ -113,6 +127,8 @@ def _claim(result: ResultFields) -> str:
         return "NONE, see the note"
     if result.eps == 0 and result.delta == 0:
         return "exact"
+    if bound := one_sided_text(result):
+        return f"the {target_of(result)} is {bound}, {chance}"
     if details_of(result).is_exact and result.interval[0] == result.interval[1]:
         return f"exactly the {target_of(result)}, {chance}"
     if error:

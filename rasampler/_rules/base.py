@@ -41,10 +41,21 @@ class Goal:
     threshold: Scaled | None = None  # the run also ends once the interval excludes it
     is_size_fixed: bool = False  # max_draws came as n_draws
     score: Score = MEAN  # which has mean 0 at the target
+    one_sided: str | None = None  # "upper" or "lower", if all of delta is for that end
+
+    @property
+    def sides(self) -> int:
+        return 2 if self.one_sided is None else 1
 
     def claimed(self, low: float, high: float) -> tuple[float, float]:
         """Return the ends of an interval that a result may claim."""
-        return low, high
+        return -math.inf if self.one_sided == "upper" else low, math.inf if self.one_sided == "lower" else high
+
+    def lacks_an_end(self, point: Point) -> bool:
+        """Tell whether an end that was asked for is infinite."""
+        return (point.low == -math.inf and self.one_sided != "upper") or (
+            point.high == math.inf and self.one_sided != "lower"
+        )
 
     @property
     def has_tolerance(self) -> bool:
@@ -83,10 +94,10 @@ class Point:
         return max(abs(self.estimate / self.low - 1), abs(1 - self.estimate / self.high))
 
     def cut_to(self, goal: Goal) -> Point:
-        """Leave out the means that the bounds on the draws rule out."""
+        """Leave out the values that the bounds on the draws rule out, and an end that the goal does not claim."""
         lower = -math.inf if goal.lower is None else goal.lower.in_units(self.exponent)
         upper = math.inf if goal.upper is None else goal.upper.in_units(self.exponent)
-        estimate, low, high = (min(max(x, lower), upper) for x in (self.estimate, self.low, self.high))
+        estimate, low, high = (min(max(x, lower), upper) for x in (self.estimate, *goal.claimed(self.low, self.high)))
         return replace(self, estimate=estimate, low=low, high=high)
 
 

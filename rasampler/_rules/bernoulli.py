@@ -67,13 +67,13 @@ def running_point(n: int, successes: int, delta: float) -> Point:
     return Point(n, mean, low, high)
 
 
-def exact_point(n: int, successes: int, delta: float) -> Point:
+def exact_point(n: int, successes: int, delta: float, sides: int = 2) -> Point:
     """Return the interval of Clopper and Pearson, which holds if n was fixed beforehand."""
     from scipy.special import betaincinv
 
     failures = n - successes
-    low = float(betaincinv(successes, failures + 1, delta / 2)) if successes else 0.0
-    high = 1 - float(betaincinv(failures, successes + 1, delta / 2)) if failures else 1.0
+    low = float(betaincinv(successes, failures + 1, min(delta / sides, 0.5))) if successes else 0.0
+    high = 1 - float(betaincinv(failures, successes + 1, min(delta / sides, 0.5))) if failures else 1.0
     # The subtraction leaves a small upper end with the absolute error of a number near 1.
     return Point(n, successes / n, low * (1 - _INVERSE_ERROR), min(high * (1 + _INVERSE_ERROR) + 2**-52, 1.0))
 
@@ -83,12 +83,12 @@ def verdict_on_all(goal: Goal, _: SideStreams, draws: Draws) -> Findings:
     n = len(draws)
     totals = np.cumsum(draws.values != 0)
     marks = [(int(k), int(totals[k - 1])) for k in np.unique(np.geomspace(1, n, 64).astype(int)) if k < n]
-    return verdict_on_counts(n, int(totals[-1]), goal.delta), functools.partial(_exact_points, marks, goal.delta)
+    return verdict_on_counts(n, int(totals[-1]), goal), functools.partial(_exact_points, marks, goal.delta)
 
 
-def verdict_on_counts(n: int, successes: int, delta: float) -> Verdict:
-    point = exact_point(n, successes, delta)
-    return Verdict(point, point.relative_error(), delta, _observed_c(n, successes))
+def verdict_on_counts(n: int, successes: int, goal: Goal) -> Verdict:
+    point = exact_point(n, successes, goal.delta, goal.sides)
+    return Verdict(point, point.relative_error(), goal.delta, _observed_c(n, successes))
 
 
 def _exact_points(marks: list[tuple[int, int]], delta: float) -> list[Point]:

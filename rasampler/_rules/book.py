@@ -14,11 +14,12 @@ from .._estimator.score import Numbers
 from .base import Goal, Point
 from .forecasts import Forecaster
 from .rounds import Round, Rounds
-from .shares import ladder_of, log_wealth_needed, shares_of
+from .shares import ladder_of, log_wealth_for_claim, log_wealth_needed, shares_of
 from .stop import settled_interval
 
 Bettors = tuple[Bettor, Bettor]  # for "above", and for "below"
 _EARLIEST_END = 0.8  # of the floor for the draws' own variance; the pairs are not worked out before it
+_TIGHTENING_GROWTH = 1.15  # of the draws, between uses of the plain bets to tighten the bound on σ
 _ROUNDS_TO_A_LOOK = 5  # between the costly checks that only an overdue run needs
 
 
@@ -31,23 +32,40 @@ class Book:
         self.expected = self.forecaster.draws_needed()
         self._aims: list[float] = []
         self._pairs: Pairs | None = None
+        self._tightened_at = 0
         for each in closed:
             self.add(each)
 
     def add(self, closed: Round) -> None:
         self._aims.append(self.forecaster.plain_aim(self.expected))
         self.rounds.add(closed)
+        self._tighten_by_bets()
         self.expected = self.forecaster.draws_needed()
         self.rounds.pasts[-1] = self.forecaster.with_guesses(self.rounds.pasts[-1], self.expected)
 
+    def _tighten_by_bets(self) -> None:
+        """Where σ depends on the target, the interval that is proved so far gives a smaller bound on it."""
+        rounds, n = self.rounds, self.rounds.whole.count
+        # With one side claimed, the mixture's other end has no share of delta.
+        if not self.shares.reach or self.goal.sides < 2 or n < _TIGHTENING_GROWTH * self._tightened_at:
+            return
+        can_bet = rounds.pasts[-1].sd_bound < math.inf or rounds.limits.upper - rounds.limits.lower < math.inf
+        if can_bet and n >= self.forecaster.first_bound and rounds.totals.slope:
+            self._tightened_at = n
+            rounds.tighten(*self._interval(self._half_line_bettors()[-1]()))
+
     def plain_bettors(self) -> Bettors:
         aims = np.array(self._aims)
-        return self._bettors(self.shares.plain, lambda variance: aims / (variance + aims * aims))
+        return self._bettors(
+            log_wealth_needed(self.shares.plain, self.goal), lambda variance: aims / (variance + aims * aims)
+        )
 
     def early_bettors(self) -> Bettors:
         """Return a mixture of stakes, each half the one before. Those too small to count yet are left out."""
         scales, weights = mixture(self.rounds.whole.count)
-        return self._bettors(self.shares.early, lambda variance: 1 / np.sqrt(variance), scales, weights)
+        return self._bettors(
+            log_wealth_for_claim(self.shares.early, self.goal), lambda variance: 1 / np.sqrt(variance), scales, weights
+        )
 
     def point(self, *, aimed: Book | None = None) -> Point:
         """Return the mean of the draws and the live interval. `aimed` has the closed rounds, for the pairs."""
@@ -148,11 +166,9 @@ class Book:
         return (most >= mean - error and least <= mean + error) or abs(high - low) <= 4 * math.ulp(mean)
 
     def _bettors(
-        self, share: float, stake_for: Callable[[Floats], Floats], scales: Floats | None = None, weights: Numbers = 1.0
+        self, level: float, stake_for: Callable[[Floats], Floats], scales: Floats | None = None, weights: Numbers = 1.0
     ) -> Bettors:
-        return self.rounds.plain_bettors(
-            self.rounds.pasts[:-1], log_wealth_needed(share, self.goal), stake_for, scales, weights
-        )
+        return self.rounds.plain_bettors(self.rounds.pasts[:-1], level, stake_for, scales, weights)
 
     def _interval(self, bettors: Bettors) -> tuple[float, float]:
         mean = self.rounds.whole.mean

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 from .._estimator.draws import Draws
@@ -39,7 +40,7 @@ class BudgetRule(SequentialRule):
     def verdict(self) -> Verdict:
         verdict = super().verdict()
         size = self.goal.max_draws
-        if not self.goal.is_size_fixed or self.n < (size or 0):
+        if not self.goal.is_size_fixed or self.n < (size or 0) or math.isnan(verdict.point.estimate):
             return verdict
         if self.n != size:
             note = Note(

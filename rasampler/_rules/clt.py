@@ -27,7 +27,7 @@ _FIRST_KEPT = 2048
 
 UNPROVEN = Note(
     'Not guaranteed: <method="clt"> takes the average to be normal, and misses often if rare large values '
-    "matter. For a proof, give kurtosis, sd, c or a range in its place."
+    "matter. For a proof, leave out the method, and give a bound such as kurtosis where one is needed."
 )
 
 
@@ -149,10 +149,13 @@ class CltRule(Rule):
             # A view would keep the whole of a large piece alive.
             state.pending.append(part if len(part) == room else part.copy())
             if len(part) == room:
-                (state.folded, state.ties) = self._seen()
-                state.pending = []
+                self._fold()
             elif len(state.pending) > 64:
                 state.pending = [joined(state.pending)]
+
+    def _fold(self) -> None:
+        self.state.folded, self.state.ties = self._seen()
+        self.state.pending = []
 
     def _seen(self) -> tuple[Summary, list[list[float]] | None]:
         """Return the moments and the ties of all the draws."""
@@ -165,7 +168,7 @@ class CltRule(Rule):
         else:
             values, exponent = draws.on_one_scale()
             moments = Summary(np.empty(0), body_of(values), exponent)
-        return state.folded.merged(moments), None if state.ties is None else _with_ties(state.ties, draws)
+        return state.folded.merged(moments), None if state.ties is None else with_ties(state.ties, draws)
 
     def _look(self) -> None:
         state, n = self.state, self.n
@@ -193,20 +196,23 @@ class CltRule(Rule):
             return math.inf
         if ties is not None and len(ties) == 1:
             return max(EQUAL_DRAWS_LIMIT, 0 if body.mean else goal.max_draws or 0)
-        ratio = _half_width(summary, goal.delta) / tolerance
+        ratio = _half_width(summary, goal.delta / 2) / tolerance
         return max(body.count * ratio * ratio, _least_draws(summary, ties))
 
     def _student(self, summary: Summary) -> Point:
         body = summary.body
         mean = body.mean if body.count else math.nan
-        half = _half_width(summary, self.goal.delta)
+        half = _half_width(summary, self.goal.delta / self.goal.sides)
         low, high = (mean - half, mean + half) if half < math.inf else (-math.inf, math.inf)
         return Point(body.count, mean, low, high, summary.exponent).cut_to(self.goal)
 
 
 def verdict_on_all(goal: Goal, _: SideStreams, draws: Draws) -> Findings:
+    return findings_of(CltRule(goal, CltState(next_look=MOST_DRAWS)), draws)
+
+
+def findings_of(rule: CltRule, draws: Draws) -> Findings:
     """Return Student's interval for draws that exist already, and for growing numbers of them."""
-    rule = CltRule(goal, CltState(next_look=MOST_DRAWS))
     history = []
     while rule.n < len(draws):
         history.append(rule.point())
@@ -218,30 +224,31 @@ def _moments_of(summary: Summary) -> Summary:
     return Summary(np.empty(0), summary.whole(), summary.exponent)
 
 
-def _with_ties(ties: list[list[float]], draws: Draws) -> list[list[float]] | None:
+def with_ties(ties: list[list[float]], draws: Draws) -> list[list[float]] | None:
     counts = collections.Counter({(value, exponent): int(count) for value, exponent, count in ties})
     keys = draws.values if draws.exponents is None else draws.values + 1j * draws.exponents
     distinct, repeats = np.unique(keys, return_counts=True)
     if len(distinct) > _LEAST_DIFFERING:
         return None
     counts.update({(key.real, key.imag): n for key, n in zip(distinct.tolist(), repeats.tolist(), strict=True)})
-    enough = counts.total() - max(counts.values()) >= _LEAST_DIFFERING
+    enough = counts.total() - max(counts.values(), default=0) >= _LEAST_DIFFERING
     return None if enough else [[*key, count] for key, count in counts.items()]
 
 
 def _least_draws(summary: Summary, ties: list[list[float]] | None) -> float:
     """Return how many such draws it takes for their average to be nearly normal."""
     n = len(summary)
-    differing = _LEAST_DIFFERING if ties is None else n - max((count for *_, count in ties), default=0)
+    counts = [count for *_, count in ties or ()]
+    differing = _LEAST_DIFFERING if ties is None else sum(counts) - max(counts, default=0)
     for_ties = 0.0 if ties is None else n * _LEAST_DIFFERING / max(differing, 1)
     return max(LEAST_DRAWS, _DRAWS_PER_SQUARED_SKEW * summary.body.skew**2, for_ties)
 
 
-def _half_width(summary: Summary, delta: float) -> float:
+def _half_width(summary: Summary, tail: float) -> float:
     from scipy.special import stdtrit
 
     body = summary.body
     # Equal draws say nothing of the spread.
     if body.low == body.high:
         return math.inf
-    return body.sd / math.sqrt(body.count - 1) * abs(float(stdtrit(body.count - 1, delta / 2)))
+    return body.sd / math.sqrt(body.count - 1) * abs(float(stdtrit(body.count - 1, min(tail, 0.5))))

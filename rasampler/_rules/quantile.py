@@ -131,13 +131,13 @@ class QuantileRule(Rule):
             point, eps = self._final_point(point)
             notes += _between_draws(ranks, point.estimate)
         elif goal.is_size_fixed and self.n == goal.max_draws and not state.ending:
-            exact = exact_point(ranks, self.book.p, goal.delta * (1 - self.book.shares.early))
+            exact = exact_point(ranks, goal, 1 - self.book.shares.early)
             point = replace(point, low=max(point.low, exact.low), high=min(point.high, exact.high))
             eps = point.relative_error()
             notes = list(_too_few(self.n, goal, 1 - self.book.shares.early))
         elif warning := self.warning():
             notes.append(warning)
-        elif not state.ending and math.isinf(point.high - point.low):
+        elif not state.ending and goal.lacks_an_end(point):
             notes += _too_few_note(self.n, self.book.least_draws(), goal)
         has_drifted = math.isinf(self.book.centre(ranks))  # a true "never" is finite here
         doubts = (_DRIFTED,) if has_drifted or state.ending == "drifted" else _doubts_on_size(point)
@@ -281,15 +281,16 @@ class QuantileRule(Rule):
         )
 
 
-def exact_point(ranks: Ranks, p: float, delta: float) -> Point:
-    low, high = map(ranks.at, exact_ranks(ranks.n, p, delta))
+def exact_point(ranks: Ranks, goal: Goal, share: float) -> Point:
+    p = level_of(goal)
+    low, high = map(ranks.at, exact_ranks(ranks.n, p, share * goal.delta, goal.sides))
     centre = ranks.quantile(p)
     # A rank on the far side of the window bounds nothing.
     return _point(ranks.n, centre, min(low, centre), max(high, centre))
 
 
 def verdict_on_all(goal: Goal, _: SideStreams, draws: Draws) -> Findings:
-    point = exact_point(Ranks.of_all(in_order(draws)), level_of(goal), goal.delta)
+    point = exact_point(Ranks.of_all(in_order(draws)), goal, 1.0)
     notes = _too_few(len(draws), goal, 1.0)
     doubts = _doubts_on_size(point)
     return Verdict(point, point.relative_error(), goal.delta, math.nan, True, notes, doubts, is_exact=True), list
@@ -302,13 +303,15 @@ def forecast_from(goal: Goal, draws: Draws) -> float:
     return book.draws_needed(RankRound(centre=book.centre(ranks), density=book.density(ranks)))
 
 
-def _least_draws(p: float, delta: float) -> float:
-    """Return the draws below which no method can bound the quantile on both sides."""
-    return math.log(delta / 2) / math.log1p(-min(p, 1 - p))
+def _least_draws(goal: Goal, share: float) -> float:
+    """Return the draws below which this share of delta cannot give each end that the goal claims."""
+    p = level_of(goal)
+    chance_beyond = {"lower": p, "upper": 1 - p, None: min(p, 1 - p)}[goal.one_sided]
+    return math.log(share * goal.delta / goal.sides) / math.log1p(-chance_beyond)
 
 
 def _refuse_out_of_reach(goal: Goal, p: float) -> None:
-    if (needed := _least_draws(p, goal.delta)) > MOST_DRAWS:
+    if (needed := _least_draws(goal, 1.0)) > MOST_DRAWS:
         raise refusal(
             f"<quantile={p:g}> needs at least {needed:.3g} draws at <delta={goal.delta:g}>, more than 2**63. "
             f"Ask for a level further from 0 and 1."
@@ -316,14 +319,16 @@ def _refuse_out_of_reach(goal: Goal, p: float) -> None:
 
 
 def _too_few(n: int, goal: Goal, share: float) -> tuple[str, ...]:
-    return _too_few_note(n, _least_draws(level_of(goal), share * goal.delta), goal)
+    return _too_few_note(n, _least_draws(goal, share), goal)
 
 
 def _too_few_note(n: int, needed: float, goal: Goal) -> tuple[str, ...]:
     if n >= needed:
         return ()
     enough = f"{math.ceil(needed):,} would do" if needed < MOST_DRAWS else "No run is long enough"
-    text = f"{n:,} draws bound <quantile={level_of(goal):g}> on one side at most, at <delta={goal.delta:g}>. {enough}."
+    which = f"<quantile={level_of(goal):g}>"
+    lack = f"give no {goal.one_sided} bound on {which}" if goal.one_sided else f"bound {which} on one side at most"
+    text = f"{n:,} draws {lack}, at <delta={goal.delta:g}>. {enough}."
     return (Note(text, "too few"),)
 
 

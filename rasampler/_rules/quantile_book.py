@@ -16,7 +16,7 @@ from .._estimator.score import QuantileScore
 from .._estimator.tolerance import Tolerance
 from .base import MOST_DRAWS, Goal
 from .forecasts import aimed_price
-from .shares import log_wealth_needed, shares_of
+from .shares import log_wealth_for_claim, log_wealth_needed, shares_of
 
 FURTHEST = 1e290  # for a grid, or any other sum with a tolerance
 
@@ -71,18 +71,21 @@ class QuantileBook:
     def early_interval(self, ranks: Ranks) -> tuple[float, float]:
         scales, weights = mixture(ranks.n)
         stakes = scales * np.full(len(ranks.counts), 1 / math.sqrt(self.variance))
-        return half_line_ends(ranks, self.p, stakes, np.log(weights), log_wealth_needed(self.shares.early, self.goal))
+        return half_line_ends(
+            ranks, self.p, stakes, np.log(weights), log_wealth_for_claim(self.shares.early, self.goal)
+        )
 
     def least_draws(self) -> int:
-        """Return the draws from which the mixture bounds the quantile on both sides."""
+        """Return the draws from which the mixture gives each end that the goal claims."""
 
         def is_enough(n: int) -> bool:
             scales, weights = mixture(n)
             stakes = scales[:, 0] / math.sqrt(self.variance)
             # Beyond all the draws, each bettor has won every bet.
-            gains = log_factors(stakes, self.p, 0)[0], log_factors(stakes, self.p, 1)[1]
-            wealth = min(np.logaddexp.reduce(n * gain + np.log(weights)) for gain in gains)
-            return bool(wealth >= log_wealth_needed(self.shares.early, self.goal))
+            gains = {"lower": log_factors(stakes, self.p, 0)[0], "upper": log_factors(stakes, self.p, 1)[1]}
+            claimed = [gain for end, gain in gains.items() if self.goal.one_sided in (None, end)]
+            wealth = min(np.logaddexp.reduce(n * gain + np.log(weights)) for gain in claimed)
+            return bool(wealth >= log_wealth_for_claim(self.shares.early, self.goal))
 
         return bisect.bisect_left(range(MOST_DRAWS), True, key=is_enough)
 

@@ -11,7 +11,7 @@ from .._estimator.draws import Draws, Scaled, joined
 from .._estimator.spread import observed_c
 from .._estimator.summary import BLOCK, Summary, summarise_block
 from .._estimator.tally import Piece, Tally
-from . import messages
+from . import denominators, messages
 from .base import MOST_DRAWS, Goal, Point, Rule, SideStreams, Verdict
 from .book import Book
 from .bound_checks import FINE_DRAWS, bound_findings, equal_draws_note
@@ -52,7 +52,8 @@ def claim_of(goal: Goal) -> str:
     later = [goal.atol, goal.lower and goal.lower.value, goal.sd, goal.kurtosis, goal.threshold]
     bounds = [b and (b.value, b.exponent) for b in (goal.lower, goal.upper, goal.threshold)]
     named = [*first, goal.atol, goal.sd, goal.kurtosis, *bounds] if any(later) else first
-    return repr(named) + (" n_draws" if goal.is_size_fixed else "")
+    others = ["n_draws" if goal.is_size_fixed else None, goal.one_sided, goal.score.bounds_text]
+    return " ".join(filter(None, [repr(named), *others]))
 
 
 class SequentialRule(Rule):
@@ -92,6 +93,10 @@ class SequentialRule(Rule):
 
     def is_stuck_near_zero(self) -> bool:
         return self.state.stop is None and self.book.forecaster.is_stuck_near_zero()
+
+    def warning(self) -> str | None:
+        rounds = self.book.rounds
+        return None if rounds.totals.slope else denominators.early_warning(rounds.whole.count)
 
     def wanted(self) -> int:
         return self.n if self.state.stop else min(self._round_end(), self._limit())
@@ -158,6 +163,8 @@ class SequentialRule(Rule):
         goal = self.goal
         stop = self._stop()
         book = self._whole_book()
+        if self.n and not book.rounds.totals.slope:
+            return denominators.verdict_on_zeros(self.n, goal)
         notes, doubts = bound_findings(book.rounds)
         if stop is None and self._fell_back():
             assert self.fallback is not None
@@ -175,7 +182,7 @@ class SequentialRule(Rule):
             notes += (messages.zeros_note(point.n, goal),)
         elif stop is not None and _is_proven_constant(book):
             notes += (equal_draws_note(book.rounds),)
-        elif math.isinf(point.high - point.low) and point.n and stop is None:
+        elif goal.lacks_an_end(point) and point.n and stop is None:
             enough = 1.25 * book.forecaster.first_bound or messages.draws_for_c(goal)
             notes += (messages.too_few_note(point.n, enough, goal),)
         decided = stop is not None and stop.estimate is None
@@ -217,9 +224,11 @@ class SequentialRule(Rule):
             state.round_end = state.tally.count + length
             state.current = Round(self._round_end() - self.n)
             state.stop = self._look()
+            if not self.book.rounds.totals.slope:
+                denominators.refuse_if_hopeless(self.n, self.goal, are_numerators_zero=not state.seen_nonzero)
 
     def _look(self) -> Stop | None:
-        stop = self._decision()
+        stop = self._decision() if self.book.rounds.totals.slope else None
         return None if stop is None else replace(stop, planned=True)
 
     def _decision(self) -> Stop | None:

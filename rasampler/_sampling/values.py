@@ -192,6 +192,9 @@ class Support:
     lower: Scaled | None = None
     upper: Scaled | None = None
     allows_infinite: bool = False
+    only_floats: bool = False  # a number beyond their range is refused
+    if_below: str = ""  # these finish the sentence about a draw that is out of range, in place of the usual words
+    if_above: str = ""
 
     def plain_range(self) -> tuple[float, float]:
         """Return a range in which a returned float needs no closer look before its batch is checked."""
@@ -219,6 +222,8 @@ class Support:
         finite = values <= LARGEST_LOG if self.log else np.isfinite(values)
         draws = from_logs(np.where(finite, values, 0.0)) if self.log else returned
         bad = ~finite
+        if self.only_floats and returned.exponents is not None:
+            bad |= returned.exponents != 0
         if self.binary:
             bad |= (draws.values != 0) & (draws.in_units(0) != 1)
         draws, below = self._clipped(draws, self.lower, -1)
@@ -257,9 +262,13 @@ class Support:
         shown = _shown(draw)
         if not finite:
             remedy = "Mend the sampler: a failed draw cannot be dropped without biasing the mean."
-            if draw.value == math.inf and not self.log:
+            if draw.value == math.inf and not (self.log or self.only_floats):
                 remedy = Note("If it overflowed, return its logarithm and pass <log=True>.")
             return f"is {shown}. " + remedy
+        if self.only_floats and draw.exponent:
+            return f"is {shown}, beyond the range of a float. Divide it by a constant, and scale the answer back."
+        if words := self.if_below if below else self.if_above:
+            return f"is {shown}, {words}"
         if self.binary:
             return Note(f'is {shown}, but <method="bernoulli"> needs 0 or 1. Give upper instead.')
         bound = self.lower if below else self.upper
@@ -310,11 +319,14 @@ def converted_values(values: Any) -> tuple[Draws, BadDraw | None]:
     return as_draws(values)
 
 
-def admitted(converted: tuple[Draws, BadDraw | None], support: Support) -> Draws:
+def admitted(converted: tuple[Draws, BadDraw | None], support: Support, label: str = "") -> Draws:
+    """`label` names the numbers, if they are one of several in each row."""
     returned, problem = converted
     draws, earlier = support.admit(returned)
     if bad := earlier or problem:
         place = Note(f"values[{bad.position}] ", in_flags=f"Number {bad.position + 1:,} of the draws ")
+        if label:
+            place = label + Note(f" at position {bad.position} ", in_flags=f" of draw number {bad.position + 1:,} ")
         raise ValueError(place + message_of(bad))
     if not len(draws):
         raise ValueError("values is empty. Give at least one draw.")

@@ -249,7 +249,7 @@ def _reach(bits: PCG64) -> int:
     assert bits._stream is not None
     if bits._origin is None:
         bits._origin = 0, bits._stream._first_state
-    (before, then) = bits._origin
+    before, then = bits._origin
     now = _PLAIN_STATE.__get__(bits)
     if then["state"]["inc"] != now["state"]["inc"]:  # the sampler has put a state of its own in
         bits._stream._overlaps = True

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from .._rules.methods import METHODS
+from .difference import Difference
 from .mean import Mean
+from .probability import Probability
 from .quantile import Quantile
+from .ratio import Ratio
 from .target import Target
 
-_ROWS: list[type[Target]] = [Mean, Quantile]
+_ROWS: list[type[Target]] = [Mean, Quantile, Probability, Difference, Ratio]
 TARGETS = {kind.name: kind for kind in _ROWS}
 METHOD_NAMES = list(dict.fromkeys([*METHODS, *(name for kind in _ROWS for name in kind.methods or ())]))

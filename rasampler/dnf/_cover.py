@@ -77,7 +77,7 @@ def _nested_groups(terms: Terms) -> tuple[list[_Level], NDArray[np.int8]]:
         choices = best[best >= 0] % len(pairs)
         in_company = np.bincount(choices)[choices] > 1
         members = members[in_company]
-        (chosen, numbers) = np.unique(choices[in_company], return_inverse=True)
+        chosen, numbers = np.unique(choices[in_company], return_inverse=True)
         group_of[:] = -1
         group_of[members] = numbers
         log_common = log_common[groups[chosen]]

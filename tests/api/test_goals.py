@@ -93,7 +93,7 @@ def test_with_log_the_levels_are_logarithms():
     ],
 )
 def test_only_rounding_may_put_a_draw_outside_the_range(given, good, bad, message):
-    goal, support = checked(**given)
+    support = checked(**given).columns[0].support
     draws, problem = support.admit(Draws(np.array([good, bad])))
     assert (len(draws), problem.position) == (1, 1)
     assert message in str(problem)

@@ -24,7 +24,8 @@ def close_figures():
 
 def test_the_public_names():
     assert sorted(rasampler.__all__) == [
-        *("CheckpointError", "Command", "GuaranteeWarning", "Interrupted", "Result", "Results", "SamplerError"),
+        *("CheckpointError", "Command", "Difference", "GuaranteeWarning", "Interrupted", "Mean", "Probability"),
+        *("Quantile", "Ratio", "Result", "Results", "SamplerError"),
         *(
             "Study",
             "Trial",
