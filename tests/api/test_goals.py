@@ -75,7 +75,7 @@ def test_a_combination_with_no_meaning(given, message):
 
 
 def test_with_log_the_levels_are_logarithms():
-    goal, _ = checked(log=True, lower=-2000, upper=-1990, threshold=0)
+    goal = checked(log=True, lower=-2000, upper=-1990, threshold=0).goal
     assert [level.log() for level in (goal.lower, goal.upper, goal.threshold)] == pytest.approx([-2000, -1990, 0])
 
 
@@ -93,7 +93,7 @@ def test_with_log_the_levels_are_logarithms():
     ],
 )
 def test_only_rounding_may_put_a_draw_outside_the_range(given, good, bad, message):
-    support = checked(**given).columns[0].support
+    goal, support = (question := checked(**given)).goal, question.columns[0].support
     draws, problem = support.admit(Draws(np.array([good, bad])))
     assert (len(draws), problem.position) == (1, 1)
     assert message in str(problem)

@@ -141,7 +141,7 @@ def test_the_chances_that_a_run_really_takes_add_up_to_delta(given):
 
 def test_the_weights_of_the_mixture_add_up_to_less_than_one():
     book = feed(rule_of(goal_of(eps=0.1, sd=1)), [LOW]).book
-    book.rounds.whole = dataclasses.replace(book.rounds.whole, count=2**63)
+    book.rounds.totals.whole = dataclasses.replace(book.rounds.whole, count=2**63)
     assert all(0.8 < np.exp(bettor.log_weights).sum() <= 1 for bettor in book.early_bettors())
 
 
