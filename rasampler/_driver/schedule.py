@@ -37,7 +37,9 @@ class Workforce:
 
     def largest_raw_task(self, outputs: int) -> int:
         """Return a number of draws that takes little memory, but keeps this many workers busy for long enough."""
-        return min(_LARGEST_RAW_TASK // max(outputs, 2), BLOCK * max(self.workers // 4, 1) if self.workers else 4 * BLOCK)
+        return min(
+            _LARGEST_RAW_TASK // max(outputs, 2), BLOCK * max(self.workers // 4, 1) if self.workers else 2 * BLOCK
+        )
 
     def usual_task(self) -> float:
         """Return seconds that are few enough for a kill to lose little."""

@@ -132,10 +132,14 @@ class Result(ResultFields):
             object.__setattr__(self, name, value)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the fields as strict JSON: None for what is not finite, and the seed and the target as strings."""
+        """Return the fields as strict JSON: None for what is not finite, and the seed as a string.
+
+        If the call had a `target`, that is added, as the command line would write it.
+        """
         fields = {field.name: _strict(getattr(self, field.name)) for field in dataclasses.fields(self)}
         seed = None if self.seed is None else str(self.seed)
-        return {**fields, "seed": seed, "target": None if self.target is None else self.target.text}
+        named = {"target": target_in(self).text} if details_of(self).is_named else {}
+        return {**fields, "seed": seed, **named}
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the estimate and its interval against the number of draws, and return the axes. It needs `[plot]`."""

@@ -32,6 +32,7 @@ from .values import BadDraw, as_batch, as_scaled
 from .watched_stream import WatchedStream
 
 _FIT_A_FLOAT = frozenset({float, bool, np.float64, np.float32, np.bool_, np.int64, np.int32})
+_PLAIN_NUMBERS = _FIT_A_FLOAT | {int}
 _MARKED_BATCHES = _MARKED_STREAMS = 16
 _SHORT_BATCH = 2048
 _Call = Callable[[Any], Any]
@@ -253,10 +254,10 @@ class _Drawing:
                 row = pick(awaited(x) if type(x := call(rng)) is CoroutineType else x)
                 if stream is not None and stream.lent:
                     rng = stream.after_call()
-                if _FIT_A_FLOAT.issuperset(map(type, row)):
-                    self.numbers.extend(list(map(float, row)))
-                else:
+                if (floats := _as_floats(row)) is None:
                     self._add_unusual(row)
+                else:
+                    self.numbers.extend(floats)
             self._flush_if_full()
 
         return draw_stream
@@ -280,6 +281,14 @@ class _Drawing:
         outside = low is not None and high is not None and not low <= values[0] <= high
         if self.problems or (outside and self.position() > self.task.start):
             self._flush_and_check()
+
+
+def _as_floats(row: list[Any]) -> list[float] | None:
+    """Convert a row of plain numbers, quickly, unless one of them is too large for a float."""
+    try:
+        return list(map(float, row)) if _PLAIN_NUMBERS.issuperset(map(type, row)) else None
+    except OverflowError:
+        return None
 
 
 def _by_keyword(function: Callable[..., Any], name: str, rng: np.random.Generator) -> Any:

@@ -67,7 +67,7 @@ def test_the_bounds_that_reach_the_rule(bounds, name, expected, monkeypatch):
     monkeypatch.setattr(compound_run, "cheapest_counts", lambda *_: [4, 2])
     monkeypatch.setattr(compound_run, "execute", lambda call: calls.append(call) or execute(call))
     approximate_sum([uniform] * 2, atol=1, **bounds, **QUIET)
-    assert float(getattr(calls[0].requests[None].outputs[0].goal, name)) == pytest.approx(expected)
+    assert float(getattr(calls[0].requests[None].questions[0].goal, name)) == pytest.approx(expected)
 
 
 def test_a_value_for_each_sampler_has_the_same_forms_everywhere():

@@ -11,11 +11,24 @@ import pandas as pd
 import pytest
 from laws import holds
 
-from rasampler import approximate, approximate_many, approximate_product, approximate_sum
+from rasampler import (
+    Difference,
+    Probability,
+    Ratio,
+    approximate,
+    approximate_many,
+    approximate_product,
+    approximate_sum,
+)
 from rasampler._checkpoint.file import CheckpointFile
 from rasampler._checkpoint.schema import entries
 
 DATA = Path(__file__).parent.parent / "data"
+
+
+def pair(rng):
+    print(end=".")
+    return (y := rng.random()) * rng.random(), y
 
 
 def uniform(rng):
@@ -103,6 +116,11 @@ CASES = {
     "log": (approximate, logarithm, 0.5, {"eps": 0.05, "c": 0.6, "log": True}, 500),
     "seed-form": (approximate, seeded, 0.5, {"eps": 0.05, "c": 0.6}, 500),
     "table": (approximate, from_table, 0.5, {"eps": 0.05, "c": 0.6}, 500),
+    "ratio": (approximate, pair, 0.5, {"eps": 0.05, "kurtosis": 5, "target": Ratio(0, 1)}, 500),
+    "ratio-range": (approximate, pair, 0.5, {"eps": 0.05, "upper": 1, "target": Ratio(0, 1, max_denominator=1)}, 500),
+    "ratio-clt": (approximate, pair, 0.5, {"eps": 0.03, "method": "clt", "target": Ratio(0, 1)}, 4200),
+    "difference": (approximate, pair, 0.25, {"eps": 0.05, "upper": 1, "target": Difference(1, 0)}, 500),
+    "probability": (approximate, uniform, 0.5, {"atol": 0.03, "target": Probability(above=0.5)}, 500),
     "sweep": (approximate_many, {"a": uniform, ("b", 2): uniform}, 0.5, {"eps": 0.05, "c": 0.6}, 500),
 }
 

@@ -133,6 +133,7 @@ def test_the_chances_that_a_run_really_takes_add_up_to_delta(given):
         "early": sum(math.exp(-bettor.level) for bettor in book.early_bettors()),
         "fallback": rule.fallback.goal.delta if rule.fallback else 0,
         "kurtosis": math.exp(book.rounds.ladder.log_alpha) if goal.kurtosis else 0,
+        "reach": 0,
     }
     assert taken == pytest.approx({name: share * goal.delta for name, share in dataclasses.asdict(shares).items()})
     assert sum(taken.values()) == pytest.approx(goal.delta) and min(taken.values()) >= 0
