@@ -1,4 +1,4 @@
-"""`rasampler estimate`: the mean of each chosen column of a file."""
+"""`rasampler estimate`: each target, or the mean of each chosen column, from a file."""
 
 from __future__ import annotations
 
@@ -8,14 +8,14 @@ import itertools
 import json
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, cast
 
 import numpy as np
 
 from .. import GuaranteeWarning, Result, Results, psi_estimate
-from .._api.asked import asked_of, with_delta
-from .._api.existing_result import result_of
+from .._api.asked import Asked, asked_of, shared_delta, with_delta
+from .._api.existing_result import result_of, with_threshold
 from .._api.goals import question_for_existing
 from .._keys import key_text
 from .._notes import message_of
@@ -23,63 +23,93 @@ from .._numbers import probability
 from .._options import Options
 from .._report.results import Sweep
 from .._sampling.seeds import seed_as_int, seed_for_key
+from .._targets.question import Question
 from .messages import say_notes
 from .per_output import given_options, options_of
-from .reading import read_draws
+from .reading import allows_infinite, read_draws
+from .targets import asked_by_targets, chooser_for, columns_of
 
 MOST_GROUPS = 10_000
 
 
+@dataclass(frozen=True)
+class _Wanted:
+    """One result of each group."""
+
+    asked: Asked
+    question: Question
+    columns: list[str | None]  # of the file, one for each output of the target
+    label: str  # begins a message about it
+
+
 def results(arguments: argparse.Namespace) -> Result | Results | Sweep:
+    wanted = _wanted(arguments)
+    if arguments.joint and len(wanted) == 1 and arguments.by is None:
+        noun = "target" if arguments.target else "column"
+        raise ValueError(f"--joint splits delta among several {noun}s. Give --{noun} more than once, or drop --joint.")
+    groups, doubts = _groups(arguments, wanted)
+    delta = shared_delta({"delta": arguments.delta, "joint": arguments.joint}, len(wanted) * len(groups))
+    table_seed = seed_as_int(arguments.seed)
+    found = Sweep({group: Results() for group in groups})
+    for (group, table), each in itertools.product(groups.items(), wanted):
+        with _naming(each.label, group), warnings.catch_warnings():
+            warnings.simplefilter("ignore", GuaranteeWarning)  # the result's notes say the same
+            seed = table_seed if group is None else seed_for_key(table_seed, key_text(group))
+            is_shuffled = each.question.method.bets or arguments.seed is not None
+            (own,) = with_delta([each.asked], delta)
+            result = result_of([table[column] for column in each.columns], own, seed if is_shuffled else None)
+        if result.seed is not None:
+            result = replace(result, seed=table_seed)  # the one that --seed takes, to repeat the whole table
+        found[group][own.key] = replace(result, guaranteed=False, notes=(*doubts, *result.notes)) if doubts else result
+    if wanted[0].asked.stored_name is not None:
+        return found[None] if arguments.by is None else found
+    return found[None][None] if arguments.by is None else Results({group: each[None] for group, each in found.items()})
+
+
+def _wanted(arguments: argparse.Namespace) -> list[_Wanted]:
+    """Check all that can be checked before a long read."""
+    chosen = _columns(arguments)
+    wanted = []
+    for asked in asked_by_targets(arguments, positions=False) if arguments.target else _asked_by_columns(arguments):
+        if asked.is_named:
+            columns = columns_of(asked.target)
+            label = "" if asked.noun is None else f"{asked.noun} {asked.key!r}: "
+        else:
+            columns = columns_of(asked.target) if chosen[1:] else chosen
+            label = _label(columns[0], chosen)
+        with _naming(label):
+            question = with_threshold(question_for_existing(asked), asked.given.get("threshold"))
+        wanted.append(_Wanted(asked, question, columns, label))
+    return wanted
+
+
+def _asked_by_columns(arguments: argparse.Namespace) -> list[Asked]:
     columns = _columns(arguments)
     options = given_options(arguments, arguments.column, "--column")
-    if arguments.delta is None or options.keys() <= {"threshold"}:
+    if arguments.delta is None or options.keys() <= {"threshold", "one_sided"}:
         raise ValueError(
             "estimate needs both --delta and --c, or in place of --c one of --upper, --sd, --kurtosis and --method "
             "bernoulli. With no guarantee, there is --method clt, or --lam for a plain estimate."
         )
     outputs = None if len(columns) == 1 else columns
-    given = cast(Options, (options if outputs else options_of(columns[0], options)) | {"log": arguments.log})
-    delta = probability("delta", arguments.delta)
-    questions = with_delta(asked_of(given, outputs), delta)
-    if arguments.joint and len(questions) == 1 and arguments.by is None:
-        raise ValueError("--joint splits delta among several columns. Give --column more than once, or drop --joint.")
-    asked = []
-    for each in questions:  # before a long read
-        with _naming(column := each.target.picks[0] if outputs else columns[0], columns):
-            asked.append((each, column, question_for_existing(each).method))
-    groups, doubts = _groups(arguments, columns)
-    delta /= len(questions) * len(groups) if arguments.joint else 1
-    table_seed = seed_as_int(arguments.seed)
-    found = Sweep({group: Results() for group in groups})
-    for (group, draws), (question, column, method) in itertools.product(groups.items(), asked):
-        with _naming(column, columns, group), warnings.catch_warnings():
-            warnings.simplefilter("ignore", GuaranteeWarning)  # the result's notes say the same
-            seed = table_seed if group is None else seed_for_key(table_seed, key_text(group))
-            is_shuffled = method.bets or arguments.seed is not None
-            (own,) = with_delta([question], delta)
-            result = result_of([draws[columns.index(column)]], own, seed if is_shuffled else None)
-        if result.seed is not None:
-            result = replace(result, seed=table_seed)  # the one that --seed takes, to repeat the whole table
-        found[group][question.key] = (
-            replace(result, guaranteed=False, notes=(*doubts, *result.notes)) if doubts else result
-        )
-    if questions[0].stored_name is not None:
-        return found[None] if arguments.by is None else found
-    return found[None][None] if arguments.by is None else Results({group: each[None] for group, each in found.items()})
+    given = (options if outputs else options_of(columns[0], options)) | {"log": arguments.log}
+    return with_delta(asked_of(cast(Options, given), outputs), probability("delta", arguments.delta))
 
 
-def _groups(arguments: argparse.Namespace, columns: list[str | None]) -> tuple[dict[Any, list[Any]], list[str]]:
-    """Return the columns of each group that --by names, or of all the rows under None; and any doubts."""
-    if arguments.by is None:
-        read = read_draws(arguments, arguments.file, columns)
-        return {None: read.columns}, read.doubts
-    by = list(dict.fromkeys(arguments.by))
-    if not arguments.column or not set(by).isdisjoint(columns):
-        raise ValueError("--by names the column of groups. Name another, that of the draws, with --column.")
+def _groups(arguments: argparse.Namespace, wanted: list[_Wanted]) -> tuple[dict[Any, dict[Any, Any]], list[str]]:
+    """Return the columns, by name, of each group that --by names, or of all the rows under None; and any doubts."""
+    columns = list(dict.fromkeys(column for each in wanted for column in each.columns))
+    by = list(dict.fromkeys(arguments.by or ()))
+    chooser = chooser_for([each.asked for each in wanted])
+    if by and (None in columns or not set(by).isdisjoint(columns)):
+        raise ValueError(f"--by names the column of groups. Name another, that of the draws, with {chooser}.")
     labels: list[dict[str, int]] = [{} for _ in by]
-    arrays = read_draws(arguments, arguments.file, [*columns, *by], labels).columns
-    draws, label_numbers = arrays[: len(columns)], arrays[len(columns) :]
+    infinite = any(allows_infinite(each.question) for each in wanted)
+    read = read_draws(arguments, arguments.file, [*columns, *by], labels, infinite=infinite, chooser=chooser)
+    table = dict(zip(columns, read.columns, strict=False))
+    if not by:
+        return {None: table}, read.doubts
+    label_numbers = read.columns[len(columns) :]
     order = np.lexsort(label_numbers[::-1])  # which is stable, and sorts by its last key first
     numbers = np.column_stack(label_numbers)[order].astype(int)
     starts = np.flatnonzero(np.diff(numbers, axis=0, prepend=-1).any(axis=1))
@@ -89,7 +119,7 @@ def _groups(arguments: argparse.Namespace, columns: list[str | None]) -> tuple[d
     texts = list(map(list, labels))
     for row, chosen in zip(numbers[starts], np.split(order, starts[1:]), strict=True):
         key = tuple(each[number] for each, number in zip(texts, row, strict=True))
-        groups[key if key[1:] else key[0]] = [array[chosen] for array in draws]
+        groups[key if key[1:] else key[0]] = {column: draws[chosen] for column, draws in table.items()}
     return groups, []
 
 
@@ -103,7 +133,7 @@ def plain_report(arguments: argparse.Namespace) -> str:
     columns = _columns(arguments)
     found = {}
     for column, draws in zip(columns, read_draws(arguments, arguments.file, columns).columns, strict=True):
-        with _naming(column, columns), warnings.catch_warnings(record=True) as caught:
+        with _naming(_label(column, columns)), warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", GuaranteeWarning)
             value = psi_estimate(draws, arguments.lam)
         say_notes(f"{_label(column, columns)}{warning.message}" for warning in caught)
@@ -124,10 +154,8 @@ def _label(column: str | None, columns: Sequence[str | None]) -> str:
 
 
 @contextlib.contextmanager
-def _naming(column: str | None, columns: Sequence[str | None], group: str | None = None) -> Iterator[None]:
+def _naming(label: str, group: str | None = None) -> Iterator[None]:
     try:
         yield
     except (ValueError, TypeError) as error:
-        raise ValueError(
-            (f"Group {group!r}: " if group is not None else "") + _label(column, columns) + message_of(error)
-        ) from None
+        raise ValueError((f"Group {group!r}: " if group is not None else "") + label + message_of(error)) from None

@@ -18,6 +18,7 @@ from .messages import live_notes, say, say_notes
 from .output import check_plot, print_answer, save_plot, statuses_of
 from .parser import build_parser
 from .per_output import given_options, output_keys
+from .targets import refuse_rivals, target_arguments
 
 COMPLETE = 0
 SAMPLER_FAILED = 1
@@ -64,6 +65,7 @@ def _parsed(words: list[str]) -> argparse.Namespace:
 
 
 def _execute(arguments: argparse.Namespace, output: TextIO) -> int:
+    refuse_rivals(arguments)
     if arguments.command == "plan":
         from . import plan
 
@@ -90,12 +92,16 @@ def _execute(arguments: argparse.Namespace, output: TextIO) -> int:
 
 def _run(arguments: argparse.Namespace) -> Result | Results:
     keys = output_keys(arguments.outputs, positions=not arguments.program)
-    options = given_options(arguments, keys, "--outputs") | _run_options(arguments)
+    if arguments.target:
+        target, options = target_arguments(arguments, positions=not arguments.program)
+        options["target"] = target
+    else:
+        options = given_options(arguments, keys, "--outputs") | {"outputs": keys}
     sampler = sampler_of(arguments)
     if sampler is None:
         raise ValueError("There is no sampler. Name one, as in model.py:sampler, or end with -- and a program.")
     with live_notes():
-        result: Result | Results = approximate(sampler, outputs=keys, **options)
+        result: Result | Results = approximate(sampler, **options, **_run_options(arguments))
     return result
 
 

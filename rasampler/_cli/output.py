@@ -94,7 +94,8 @@ def save_plot(answer: Answer, path: str, by: str, columns: list[str]) -> None:
         figure.set_figheight(height_for(len(answer)) if isinstance(answer, Results) and not is_curve(answer) else 4)
         answer.plot(figure.subplots())
     if by:
-        figure.suptitle(f"{', '.join(columns)} by {by}", parse_math=False)
+        # The axes name a target, which has no --column.
+        figure.suptitle(f"{', '.join(columns)} by {by}" if columns else f"By {by}", parse_math=False)
         if isinstance(answer, dict) and all(isinstance(key, float) for key in answer) and len(answer) > 1:
             figure.axes[-1].set_xlabel(by, parse_math=False)
     figure.savefig(path, dpi=150)

@@ -12,6 +12,7 @@ from .. import __version__
 from .._options import OPTIONS
 from .._targets.table import METHOD_NAMES
 from .per_output import named
+from .target_text import forms
 
 _STATUSES = "exit status: 0 complete or decided, 1 the sampler failed, 2 bad input, 3 out of budget, 130 Ctrl-C"
 _EXAMPLES = {
@@ -20,11 +21,18 @@ _EXAMPLES = {
         "run --eps 5% --delta 0.01 --upper 1 -- ./sim --seed {seed}",
         "run model.py:a_minus_b --atol 0.1 --delta 0.01 --kurtosis 10 --threshold 0",
         "run model.py:day --outputs wait,busy --eps 5% --delta 0.05 --kurtosis wait=10 --upper busy=1",
+        "run model.py:clinic --target 'ratio(total_wait, patients)' --eps 2% --delta 0.05 --kurtosis 30",
+        "run model.py:sampler --target 'quantile(95%)' --n-draws 100 --one-sided upper --delta 0.05",
     ],
-    "plan": ["plan --eps 0.05 --delta 1e-6 --c 1", "plan model.py:sampler --eps 0.05 --delta 0.01 --kurtosis 10"],
+    "plan": [
+        "plan --eps 0.05 --delta 1e-6 --c 1",
+        "plan model.py:sampler --eps 0.05 --delta 0.01 --kurtosis 10",
+        "plan days.csv --target 'ratio(total_wait, patients)' --eps 1% --delta 0.05",
+    ],
     "estimate": [
         "estimate draws.csv --delta 0.01 --c 2 --column loss",
         "estimate runs.csv --delta 0.05 --column wait --column busy --kurtosis wait=10 --upper busy=1",
+        "estimate runs.csv --delta 0.05 --target 'late=probability(wait, above=5)' --target 'quantile(0.95, cost)'",
         "estimate draws.txt --lam 0.5",
     ],
     "best": ["best model.py:fifo model.py:priority --atol 0.1 --delta 0.05 --kurtosis 10 --minimize"],
@@ -103,6 +111,15 @@ _TITLES = {
 _OWN_FLAGS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "minimize": ("goal", "best", {"action": "store_true", "help": "the least mean is the best"}),
     "paired": ("goal", "best", {"action": "store_true", "help": "give every sampler the same random numbers"}),
+    "target": (
+        "goal",
+        "run plan estimate",
+        {
+            "action": "append",
+            "metavar": "[NAME=]TARGET",
+            "help": f"the number that you want; give it again for more. One of: {forms()}",
+        },
+    ),
     "outputs": (
         "results",
         "run plan",
@@ -166,13 +183,13 @@ def build_parser() -> argparse.ArgumentParser:
             groups[_TITLES[kind]].add_argument(f"--{flag}", required=flag in required, **settings)
         return sub
 
-    run = command("run", "estimate the mean of a Python sampler or of a program", ["delta"])
+    run = command("run", "estimate the mean, or another target, of a Python sampler or of a program", ["delta"])
     run.add_argument("sampler", nargs="?", help=_SAMPLER)
 
     plan = command("plan", "show the draws that each method needs, and the time", ["delta"])
     plan.add_argument("sampler", nargs="?", help=f"a file of earlier draws, or a sampler to try: {_SAMPLER}")
 
-    estimate = command("estimate", "estimate the mean from draws in a file", [])
+    estimate = command("estimate", "estimate the mean, or another target, from draws in a file", [])
     estimate.add_argument("file", nargs="*", help="tables, kept draws, JSON lines or .npy; default: standard input")
     estimate.add_argument(
         "--by",

@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from .._options import BY_KEY
+from .._options import BY_KEY, flag_of
 
 Key = str | int
 _NAME = r'\s*(?:"([^"]*)"|([^,]*?))\s*(?:,|\Z)'
@@ -35,15 +35,17 @@ def output_keys(lists: Sequence[str] | None, *, positions: bool) -> list[Key] | 
     return keys
 
 
-def given_options(arguments: argparse.Namespace, keys: Sequence[Key] | None, source: str) -> dict[str, Any]:
+def given_options(
+    arguments: argparse.Namespace, keys: Sequence[Key] | None, source: str, as_key: Callable[[str], str] = str
+) -> dict[str, Any]:
     """Return those of BY_KEY that were given: a value, or a dict by key. `source` is the flag that gives the keys."""
     options = {}
     for option in (*BY_KEY, "quantile"):
-        values = dict(getattr(arguments, option, None) or [])
+        values = {name and as_key(name): value for name, value in getattr(arguments, option, None) or []}
         for name in values:
             if name is not None and name not in map(str, keys or []):
                 known = f"{source} has only {', '.join(map(str, keys))}" if keys else f"there is no {source}"
-                raise ValueError(f"--{option} has a value for {name!r}, but {known}. Name it there, or drop it.")
+                raise ValueError(f"{flag_of(option)} has a value for {name!r}, but {known}. Name it there, or drop it.")
         if list(values) == [None]:
             options[option] = values[None]
         elif values:

@@ -8,7 +8,10 @@ import warnings
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from .. import GuaranteeWarning, Result, Results, approximate
+from .._estimator.draws import Floats
 from .per_output import Key
 
 MOST_DRAWS = 10**6
@@ -45,6 +48,17 @@ def pilot(sampler: Any, options: dict[str, Any], *, timing_only: bool) -> dict[K
             # Each trial starts afresh, so aim to make the next one the last.
             aims = (max(draws, math.ceil(1.3 * least * size / max(seconds, 1e-6))) for draws, least in enough)
             size = min(MOST_DRAWS, max(min(aims), 2 * size), 100 * size if size > 1 else 2)
+
+
+def pilot_rows(sampler: Any, outputs: list[Key] | None, options: dict[str, Any]) -> tuple[list[Floats], float]:
+    """Return the draws of each output, row for row, and the seconds that a draw takes."""
+    # A median accepts every number, so what is allowed is left to the targets.
+    options = options | {"outputs": outputs, "method": None, "quantile": 0.5, "keep": True, "eps": None}
+    trials = list(pilot(sampler, options, timing_only=False).values())
+    if any(trial.draws is None for trial in trials):
+        raise ValueError("plan needs draws within the range of a float. Rescale them, or return their logarithms.")
+    size = min(trial.n_draws for trial in trials)
+    return [np.asarray(trial.draws)[:size] for trial in trials], max(trial.elapsed / trial.n_draws for trial in trials)
 
 
 def moments_of(result: Result, *, log: bool) -> Moments | None:

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import argparse
 import contextlib
-import datetime
 import json
 import math
 import os
 import warnings
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
 
 from .. import GuaranteeWarning, Result, from_draws, required_draws
+from .._api.asked import asked_of, shared_delta, with_delta
 from .._api.goals import goal_of
 from .._numbers import probability
 from .._options import Options
@@ -27,9 +27,11 @@ from .._workers.choice import choose
 from .forecast import normal_floor, simulated_draws
 from .loading import sampler_of
 from .per_output import Key, given_options, options_of, output_keys
-from .pilot import TRIAL_DELTA, Moments, moments_of, pilot
-from .quantile_plan import quantile_rows
-from .reading import read_draws
+from .pilot import TRIAL_DELTA, Moments, moments_of, pilot, pilot_rows
+from .plan_output import Plan, as_dict, as_text
+from .reading import allows_infinite, read_draws
+from .target_plan import checked_question, plan_for
+from .targets import asked_by_targets, chooser_for, columns_of
 
 _FLOOR = "what normal draws would need; no method"
 _NEEDS_A_SAMPLER = (
@@ -39,13 +41,6 @@ _NEEDS_A_SAMPLER = (
 )
 
 
-@dataclass
-class Plan:
-    rows: dict[str, tuple[int | None, str]]  # by method, the draws and a remark
-    pilot: dict[str, Any] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-
-
 def report(arguments: argparse.Namespace) -> str:
     is_file = (
         not arguments.program and os.path.isfile(arguments.sampler or "") and not arguments.sampler.endswith(".py")
@@ -53,9 +48,10 @@ def report(arguments: argparse.Namespace) -> str:
     if arguments.column and not is_file:
         raise ValueError("--column is for a file of earlier draws. Name one, or use --outputs for a sampler.")
     keys = arguments.column or output_keys(arguments.outputs, positions=not (arguments.program or is_file))
-    goals = {} if arguments.quantile else _goals(arguments, keys)
-    if arguments.quantile:
-        plans, timing = _for_quantiles(arguments, keys, is_file=is_file)
+    has_targets = bool(arguments.target or arguments.quantile)
+    goals = {} if has_targets else _goals(arguments, keys)
+    if has_targets:
+        plans, timing = _for_targets(arguments, keys, is_file=is_file)
     elif is_file:
         plans, timing = _from_file(arguments, goals)
     elif (sampler := sampler_of(arguments)) is None:
@@ -77,41 +73,60 @@ def report(arguments: argparse.Namespace) -> str:
         workers = choose(arguments.n_jobs, None, [form_of(sampler, None)]).n_jobs
         timing = {"seconds_per_draw": longest.elapsed / longest.n_draws, "workers": workers}
     if arguments.json:
-        fields = {key: _as_dict(plan, timing) for key, plan in plans.items()}
-        return json.dumps(fields if keys else fields[None], allow_nan=False)
-    parts = [f"{f'Output {key}:{chr(10)}' if keys else ''}{_as_text(plan, timing)}" for key, plan in plans.items()]
-    ending = ["A run makes only the draws of its hardest output."] if len(plans) > 1 else []
+        fields = {key: as_dict(plan, timing) for key, plan in plans.items()}
+        return json.dumps(fields.get(None, fields), allow_nan=False)
+    noun = "Target" if arguments.target else "Output"
+    parts = [("" if key is None else f"{noun} {key}:\n") + as_text(plan, timing) for key, plan in plans.items()]
+    ending = [f"A run makes only the draws of its hardest {noun.lower()}."] if len(plans) > 1 else []
     if timing:
         ending.append("One draw takes {seconds_per_draw:.2g} s. Times are for {workers} worker(s).".format(**timing))
     return "\n".join(["\n\n".join(parts), *ending])
 
 
-def _for_quantiles(
-    arguments: argparse.Namespace, keys: Any, *, is_file: bool
-) -> tuple[dict[Any, Plan], dict[str, Any]]:
-    options = given_options(arguments, keys, "--outputs")
-    every = keys or [None]
-    if any("quantile" not in options_of(key, options) for key in every):
-        raise ValueError("plan forecasts a mean and quantiles apart. Give --quantile for every output, or for none.")
+def _for_targets(arguments: argparse.Namespace, keys: Any, *, is_file: bool) -> tuple[dict[Any, Plan], dict[str, Any]]:
+    """Plan for --target, or for its short form --quantile."""
+    if arguments.target:
+        asked = asked_by_targets(arguments, positions=not (arguments.program or is_file))
+    else:
+        given = given_options(arguments, keys, "--outputs") | {"log": arguments.log}
+        asked = asked_of(cast(Options, given), keys and list(dict.fromkeys(keys)))
+    asked = with_delta(asked, shared_delta({"delta": arguments.delta, "joint": arguments.joint}, len(asked)))
+    questions = []
+    for each in asked:  # before any draw
+        with each.naming():
+            questions.append(checked_question(each))
+    names = list(dict.fromkeys(name for each in asked for name in columns_of(each.target)))
     if is_file:
-        read = read_draws(arguments, [arguments.sampler], every)
-        columns, seconds = read.columns, read.seconds_per_draw
+        infinite = any(map(allows_infinite, questions))
+        read = read_draws(arguments, [arguments.sampler], names, infinite=infinite, chooser=chooser_for(asked))
+        columns = read.columns
+        timing = _timing(arguments, read.seconds_per_draw)
     elif (sampler := sampler_of(arguments)) is None:
         raise ValueError(
-            "The draws that a quantile takes depend on the law. Name a sampler, or a file of earlier draws."
+            f"The draws that the {questions[0].subject} takes depend on the law. Name a sampler, or a file of "
+            f"earlier draws."
         )
     else:
-        given = {name: getattr(arguments, name) for name in ("seed", "batch_size", "max_seed")}
-        given |= {"outputs": keys, "method": None, "quantile": 0.5, "keep": True, "eps": None}
-        trials = list(pilot(sampler, given, timing_only=False).values())
-        columns = [np.asarray(trial.draws) for trial in trials]
-        seconds = trials[0].elapsed / trials[0].n_draws
-    delta = arguments.delta / (len(every) if arguments.joint else 1)
-    plans = {
-        key: Plan(quantile_rows({"delta": delta, "log": arguments.log, **options_of(key, options)}, draws))
-        for key, draws in zip(every, columns, strict=True)
-    }
-    return plans, _timing(arguments, seconds)
+        options = {name: getattr(arguments, name) for name in ("seed", "batch_size", "max_seed")}
+        columns, seconds = pilot_rows(sampler, None if None in names else names, options)
+        workers = choose(arguments.n_jobs, None, [form_of(sampler, None)]).n_jobs
+        timing = {"seconds_per_draw": seconds, "workers": workers}
+    table = {name: np.asarray(column, float) for name, column in zip(names, columns, strict=True)}
+    plans: dict[Any, Plan] = {}
+    for each in asked:
+        with each.naming():
+            plan = plan_for(each, [table[name] for name in columns_of(each.target)])
+        if each.is_named:
+            plans[each.key] = plan
+        else:
+            _add_level(plans.setdefault(columns_of(each.target)[0], Plan({})), plan, each.target.quantile_level)
+    return plans, timing
+
+
+def _add_level(of_output: Plan, plan: Plan, level: float | None) -> None:
+    """With --quantile, an output has one table, with a row for each level."""
+    of_output.rows |= {name if level is None else f"{name} {level:g}": row for name, row in plan.rows.items()}
+    of_output.notes += [note for note in plan.notes if note not in of_output.notes]
 
 
 def _timing(arguments: argparse.Namespace, seconds: float) -> dict[str, Any]:
@@ -268,41 +283,3 @@ def _cautions(goal: Goal, moments: Moments, n: int) -> list[str]:
         if limit is not None and moments.sd > limit * (1 + 3 / math.sqrt(n)):
             notes.append(f"The pilot's draws are more spread out than {name} allows. Check that bound.")
     return notes
-
-
-def _seconds(draws: int | None, timing: dict[str, Any]) -> float | None:
-    return None if draws is None else float(draws * timing["seconds_per_draw"] / timing["workers"])
-
-
-def _as_dict(plan: Plan, timing: dict[str, Any]) -> dict[str, Any]:
-    fields: dict[str, Any] = {"draws": {name: draws for name, (draws, _) in plan.rows.items()}, **timing}
-    if timing:
-        fields["seconds"] = {name: _seconds(draws, timing) for name, draws in fields["draws"].items()}
-    return fields | ({"pilot": plan.pilot, "notes": plan.notes} if plan.pilot else {})
-
-
-def _as_text(plan: Plan, timing: dict[str, Any]) -> str:
-    lines = [f"{'method':<15}{'draws':>16}" + (f"{'time':>20}" if timing else "")]
-    for name, (n, remark) in plan.rows.items():
-        time = f"{_duration(_seconds(n, timing)):>20}" if timing else ""
-        remark = remark if n is not None else "not proven for these values, or beyond 2**63 draws"
-        lines.append(f"{name:<15}{'-' if n is None else f'{n:,}':>16}{time}  {remark}".rstrip())
-    if plan.pilot:
-        seen = [
-            f"{name} {plan.pilot[name]:.3g}"
-            for name in ("mean", "log_mean", "sd", "c", "kurtosis")
-            if plan.pilot.get(name)
-        ]
-        lines.append(
-            f"These are forecasts from a pilot of {plan.pilot['n_draws']:,} draws ({', '.join(seen)}), "
-            f"which may have missed rare large values."
-        )
-    return "\n".join([*lines, *plan.notes])
-
-
-def _duration(seconds: float | None) -> str:
-    if seconds is None:
-        return "-"
-    if seconds > 1e8:
-        return f"{seconds / 31_557_600:.2g} years"
-    return f"{seconds:.2g} s" if seconds < 60 else str(datetime.timedelta(seconds=round(seconds)))

@@ -111,7 +111,7 @@ def _is_one_column(start: TableStart, request: TableRequest) -> bool:
     raise BadLine(
         start.first + 1,
         f"{quoted(numbers[0])} is ambiguous: one number, or two columns. For columns, give --delimiter ',' and choose "
-        f"one with --column. For a number, give its decimal mark with --decimal comma or --decimal point.",
+        f"one with {request.chooser}. For a number, give its decimal mark with --decimal comma or --decimal point.",
     )
 
 

@@ -22,7 +22,8 @@ def read_columns(
     columns: Sequence[str | None],
     *,
     log: bool,
-    for_quantile: bool = False,
+    infinite: bool = False,
+    chooser: str = "--column",
     decimal: str | None = None,
     delimiter: str | None = None,
     header: bool | None = None,
@@ -34,12 +35,13 @@ def read_columns(
         file = TextFile(stream, name)
         if file.content.head.startswith(b"\x93NUMPY"):
             array = _read_array(file.content, name)
-            arrays = [_column_of(array, name, column) for column in columns]
+            arrays = [_column_of(array, name, column, chooser) for column in columns]
             for place, known in enumerate(labels, -len(labels)):
                 arrays[place] = np.array([known.setdefault(str(label), len(known)) for label in arrays[place].tolist()])
             return arrays, []
-        infinities = [-np.inf, np.inf] if for_quantile else ([-np.inf] if log else [])
-        arrays, notes = read_table(file, TableRequest(columns, infinities, _MARKS[decimal], delimiter, header, labels))
+        infinities = [-np.inf, np.inf] if infinite else ([-np.inf] if log else [])
+        request = TableRequest(columns, infinities, _MARKS[decimal], delimiter, header, labels, chooser)
+        arrays, notes = read_table(file, request)
         return arrays, [file.as_written(note) for note in notes]
     except BadLine as bad:
         raise file.error(bad) from None
@@ -57,7 +59,7 @@ def _read_array(content: Content, name: str) -> Any:
         raise ValueError(f"{name} is no readable array of numbers ({error}). Save it again as floats.") from None
 
 
-def _column_of(array: Any, name: str, column: str | None) -> Any:
+def _column_of(array: Any, name: str, column: str | None, chooser: str) -> Any:
     if array.dtype.names:
         names = list(array.dtype.names)
     else:
@@ -66,6 +68,6 @@ def _column_of(array: Any, name: str, column: str | None) -> Any:
             raise ValueError(f"{name} has shape {array.shape}. Save the draws as a flat array.")
         names = [str(number + 1) for number in range(array.shape[1])]
     if column not in names and (column is not None or len(names) != 1):
-        raise ValueError(f"{name} has the columns {', '.join(names[:20])}. Choose one with --column.")
+        raise ValueError(f"{name} has the columns {', '.join(names[:20])}. Choose one with {chooser}.")
     chosen = column or names[0]
     return array[chosen] if array.dtype.names else array[:, names.index(chosen)]

@@ -33,9 +33,9 @@ def records(chunk: str, first_line: int) -> Iterator[tuple[int, dict[str, Any]]]
             yield line, record
 
 
-def only_key(record: dict[str, Any], line: int) -> str:
+def only_key(record: dict[str, Any], line: int, chooser: str) -> str:
     if len(keys := _keys(record)) != 1:
-        raise BadLine(line, f"this JSON object has {len(keys)} keys. Choose one with --column: {choices(keys)}.")
+        raise BadLine(line, f"this JSON object has {len(keys)} keys. Choose one with {chooser}: {choices(keys)}.")
     return keys[0]
 
 

@@ -23,6 +23,7 @@ class TableRequest:
     delimiter: str | None
     header: bool | None
     labels: Sequence[dict[str, int]] = ()  # for the last columns, which hold labels: each gives a label its number
+    chooser: str = "--column"  # the flag with which the user names a column
 
 
 @dataclass(frozen=True)
@@ -64,10 +65,10 @@ def shape_of(start: TableStart, request: TableRequest) -> Shape:
         places = {name: place + 1 for name, place in places.items()}
     width = len(names) if places else width
     names = names if not is_spaced or len(names) == width else []
-    columns = [places[w] if w in places else _unnamed(start, names, w, width) for w in request.columns]
+    columns = [places[w] if w in places else _unnamed(start, names, w, width, request.chooser) for w in request.columns]
     width = columns[0] + 1 if None in request.columns else width
     first = _after_header(start, header or 0) if places else _with_a_broken_first_draw(start, columns, width)
-    _refuse_an_earlier_table(start, first, by_name[0] if by_name else None)
+    _refuse_an_earlier_table(start, first, by_name[0] if by_name else None, request.chooser)
     skipped = first
     recurring = None
     if header is not None:
@@ -81,14 +82,14 @@ def shape_of(start: TableStart, request: TableRequest) -> Shape:
     return Shape(start, start.delimiter, skipped, first, columns, width, chosen, recurring)
 
 
-def _refuse_an_earlier_table(start: TableStart, first: int, name: str | None) -> None:
+def _refuse_an_earlier_table(start: TableStart, first: int, name: str | None, chooser: str) -> None:
     """Only a name that the upper table lacks says which of the two is meant."""
     earlier = start.earlier_table
     if earlier is not None and earlier < first and (name is None or any(name in row for row in start.rows[:earlier])):
         raise BadLine(
             earlier + 1,
             f"these rows of numbers stand above another table, from line {first + 1} on. Keep one table, or give "
-            f"--column a name that only the lower one has.",
+            f"{chooser} a name that only the lower one has.",
         )
 
 
@@ -161,7 +162,7 @@ def _after_header(start: TableStart, header: int) -> int:
     return min((number for number in start.text_above if number > header), default=start.first)
 
 
-def _unnamed(start: TableStart, names: Row, wanted: str | None, width: int) -> int:
+def _unnamed(start: TableStart, names: Row, wanted: str | None, width: int, chooser: str) -> int:
     body = start.body or [[""]]
     first = start.first
     # In a table that is framed by bars, the cells outside the frame are no columns.
@@ -177,7 +178,7 @@ def _unnamed(start: TableStart, names: Row, wanted: str | None, width: int) -> i
     if len(used) > 10 and sum(map(any, body)) == 1:
         raise BadLine(first + 1, f"this one line holds {len(used):,} numbers. Put one draw on each line.")
     if len(used) > 1:
-        raise BadLine(first + 1, f"there are {len(used)} columns. Choose one with --column: {offer}.")
+        raise BadLine(first + 1, f"there are {len(used)} columns. Choose one with {chooser}: {offer}.")
     return used[0] if used else 0
 
 

@@ -55,7 +55,7 @@ def _read_json(chunks: Chunks, request: TableRequest) -> tuple[list[Floats], lis
     for line, chunk in chunks:
         if found := dict(records(chunk, line)):
             first, last_line = min(found), max(found)
-            keys = keys or [key or only_key(found[first], first) for key in request.columns]
+            keys = keys or [key or only_key(found[first], first, request.chooser) for key in request.columns]
             for key, column in zip(keys, columns, strict=True):
                 is_label = isinstance(column, LabelColumn)
                 column.extend(

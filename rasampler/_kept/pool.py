@@ -11,7 +11,7 @@ import numpy as np
 from .._checkpoint.record import KeptRecord
 from .._estimator.draws import Floats
 from .._report.kept_draws import StoppedDraws
-from .file import KeptFile
+from .file import KeptFile, side_of
 
 _RESUME = "Do not leave it out, since the jobs that finish hold the quicker draws."
 _MEND = "Restore the file, or run its job again to make what is missing."
@@ -25,7 +25,15 @@ class Pooled:
     doubts: list[str]
 
 
-def pooled(paths: Sequence[Path], columns: Sequence[str | None]) -> Pooled:
+def pooled(paths: Sequence[Path], columns: Sequence[str | None], chooser: str) -> Pooled:
+    """The columns have the same draws, row for row: one that ends before another is an error.
+
+    `chooser` is the flag with which the user names a column.
+    """
+    for path in paths:  # before the rows are read
+        if (record := side_of(path).load_as(KeptRecord)) is not None and record.columns:
+            for column in columns:
+                _place(path, record, column, chooser)
     files = [KeptFile(path) for path in paths]
     records = [_record_of(file) for file in files]
     if len(files) > 1:
@@ -34,12 +42,13 @@ def pooled(paths: Sequence[Path], columns: Sequence[str | None]) -> Pooled:
     notes = []
     present = [file.store.indices() for file in files]
     for column in columns:
-        parts = [file.store.before_first_gap(_place(file, column)) for file in files]
+        parts = [file.store.before_first_gap(_place(file.path, _record_of(file), column, chooser)) for file in files]
         pairs = list(zip(parts, records, strict=True))
         for file, indices, (part, record) in zip(files, present, pairs, strict=True):
             if len(part) in indices:
+                which = "that column" if len(columns) == 1 else f"the column {column}"
                 raise ValueError(
-                    f"Draw {len(part):,} of {file.path} has no number in that column. A draw cannot be left out."
+                    f"Draw {len(part):,} of {file.path} has no number in {which}. A draw cannot be left out."
                 )
             if len(files) > 1 and len(part) < record.used:
                 raise ValueError(f"{_lack(file, len(part))} {_MEND} {_RESUME}")
@@ -91,17 +100,15 @@ def _record_of(file: KeptFile) -> KeptRecord:
     return file.record
 
 
-def _place(file: KeptFile, column: str | None) -> int:
-    columns = _record_of(file).columns
+def _place(path: Path, record: KeptRecord, column: str | None, chooser: str) -> int:
+    columns = record.columns
     if column is None and len(columns) == 1:
         return 0
     # Names first, since one output's heading can be another's name.
     named = [place for place, each in enumerate(columns) if each.name == repr(column)]
     if places := named or [place for place, each in enumerate(columns) if each.heading == column]:
         return places[0]
-    raise ValueError(
-        f"{file.path} has the columns {', '.join(c.heading for c in columns[:20])}. Choose one with --column."
-    )
+    raise ValueError(f"{path} has the columns {', '.join(c.heading for c in columns[:20])}. Choose one with {chooser}.")
 
 
 def _check_pool(files: list[KeptFile], records: list[KeptRecord]) -> None:

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._text.magnitudes import wide
+from .fields import ResultFields, target_in, target_of
+from .text import named_target
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,5 +56,16 @@ def in_units(number: Decimal, power: int) -> float:
         return float(number.scaleb(-power))
 
 
-def mean_label(power: int, target: str = "mean") -> str:
-    return f"{target} / 1e{power:+d}" if power else target
+def axis_label(target: str, power: int) -> str:
+    if not power:
+        return target
+    # After a formula, a slash would read as a part of it.
+    return f"{target}, in units of 1e{power:+d}" if " " in target else f"{target} / 1e{power:+d}"
+
+
+def shared_target(members: Sequence[ResultFields]) -> str:
+    """Name what all of these results are, as closely as is true of each."""
+    if len(targets := set(map(target_of, members))) == 1:
+        return targets.pop()
+    kinds = {target_in(each).name if named_target(each) else "estimate" for each in members}
+    return kinds.pop() if len(kinds) == 1 else "estimate"

@@ -9,6 +9,7 @@ import numpy as np
 
 from .axes import axes_or_new
 from .fields import ResultFields, details_of, target_in, target_of
+from .text import one_sided_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,19 +36,26 @@ def plot_draws(result: ResultFields, ax: Axes | None) -> Axes:
         raise ValueError("This result has no draws to plot. Give keep=True, or a file, in the call that makes it.")
     ax = axes_or_new(ax)
     log = details_of(result).log
-    draws = target_in(result).on_its_scale(np.asarray(draws))
+    returned = np.asarray(draws)
+    draws = target_in(result).on_its_scale(returned)
     finite = draws[np.isfinite(draws)]
     low, high = (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 0.0)
     bins: Any = min(max(round(2 * len(finite) ** (1 / 3)), 10), _MOST_BINS)
     if high - low <= _MOST_BINS and abs(high) < 1e15 and (finite == np.round(finite)).all():
         bins = np.arange(low - 0.5, high + 1)
-    ax.hist(finite, bins, color="C0", alpha=0.6, label=f"{len(draws):,} draws")
+    counted = f"{len(finite):,}" + ("" if len(finite) == len(returned) else f" of {len(returned):,}")
+    ax.hist(finite, bins, color="C0", alpha=0.6, label=f"{counted} draws")
     estimate, ends = (result.log_estimate, result.log_interval) if log else (result.estimate, result.interval)
-    left, right = ax.get_xlim()
-    shown = [end if math.isfinite(end) else edge for end, edge in zip(ends, (left, right), strict=True)]
-    ax.axvspan(*shown, color="C1", alpha=0.3, linewidth=0, label=f"interval, delta = {result.delta:.3g}")
+    ax.update_datalim([(x, 0) for x in (estimate, *ends) if math.isfinite(x)])
+    ax.autoscale_view()
+    edges = ax.set_xlim(ax.get_xlim())  # fixed, so that an infinite end runs off the picture
+    shown = np.clip(np.where(np.isnan(ends), edges, ends), *edges)
+    claim = (None if log else one_sided_text(result)) or "interval"
+    ax.axvspan(*shown, color="C1", alpha=0.3, linewidth=0, label=f"{claim}, delta = {result.delta:.3g}")
     ax.axvline(estimate, color="C1", label="estimate")
-    ax.set(xlabel="logarithm of a draw" if log else "value of a draw", ylabel="draws")
+    value = "value of a draw" if draws is returned else f"{target_of(result)}, from each draw alone"
+    ax.set_xlabel("logarithm of a draw" if log else value, parse_math=False)
+    ax.set_ylabel("draws")
     if details_of(result).is_named:
         ax.set_title(f"The {target_of(result)}", parse_math=False)
     ax.legend()

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._text.magnitudes import Span
-from .axes import axes_or_new, in_units, mean_label, unit_power
+from .axes import axes_or_new, axis_label, in_units, unit_power
 from .fields import ResultFields, details_of, span_of, target_of, threshold_of
-from .text import error_text, is_approximate, log_text, span_text, threshold_text
+from .text import error_text, is_approximate, log_text, one_sided_text, span_text, threshold_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,7 +28,10 @@ def plot_run(result: ResultFields, ax: Axes | None) -> Axes:
     n = np.array([*(point.n for point in points), max(result.n_draws, 1)], dtype=float)
     estimate, low, high = np.array([[in_units(x, power) for x in span.numbers()] for span in spans]).T
     level = None if threshold is None else in_units(threshold, power)
-    bottom, top = _window(estimate[-1], low[-1], high[-1], level, signed=bool((low < 0).any()))
+    # With one end, the other is only a bound that was given, and may be far away.
+    one_sided = details_of(result).one_sided
+    claimed = {"upper": (estimate[-1], high[-1]), "lower": (low[-1], estimate[-1]), None: (low[-1], high[-1])}
+    bottom, top = _window(estimate[-1], *claimed[one_sided], level, signed=bool((low < 0).any()))
     # An infinite end runs off the picture.
     low, high = (np.clip(end, 2 * bottom - top, 2 * top - bottom) for end in (low, high))
     ends = low[-1], high[-1]
@@ -39,7 +42,9 @@ def plot_run(result: ResultFields, ax: Axes | None) -> Axes:
             low[-1], high[-1] = low[-2], high[-2]
         ax.fill_between(n, low, high, color="C0", alpha=0.2, linewidth=0, label="interval, if stopped there")
     ax.vlines(n[-1], *ends, color="C1", linewidth=3, label=_final_label(result))
-    if error_text(result):
+    if one_sided:
+        ax.axhline(ends[one_sided == "upper"], color="C1", linestyle="--", linewidth=1)
+    elif error_text(result):
         for end in ends:
             ax.axhline(end, color="C1", linestyle="--", linewidth=1)
     ax.plot(n, estimate, color="C0", marker="o", markersize=4, markevery=[len(n) - 1], label="estimate")
@@ -50,12 +55,8 @@ def plot_run(result: ResultFields, ax: Axes | None) -> Axes:
     ax.set_xlim(max(min(n[0], n[-1] / 2), n[-1] / (1000 if not final.estimate else 100)), n[-1] * 1.1)
     ax.set_ylim(bottom, top)
     ax.ticklabel_format(axis="y", useOffset=False, scilimits=(-6, 9))
-    labels: dict[str, Any] = {
-        "xlabel": "draws",
-        "ylabel": mean_label(power, target_of(result)),
-        "title": _title(result),
-    }
-    ax.set(**labels)
+    ax.set(xlabel="draws", title=_title(result))
+    ax.set_ylabel(axis_label(target_of(result), power), parse_math=False)
     ax.legend(loc="upper right")
     return ax
 
@@ -74,6 +75,8 @@ def _window(estimate: float, low: float, high: float, level: float | None, *, si
 
 
 def _final_label(result: ResultFields) -> str:
+    if bound := one_sided_text(result):
+        return f"{bound}, delta = {result.delta:.3g}"
     error = error_text(result)
     return f"final interval{f', ±{error}' if error else ''}, delta = {result.delta:.3g}"
 

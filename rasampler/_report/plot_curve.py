@@ -11,7 +11,8 @@ import numpy as np
 
 from .._estimator.draws import Floats
 from .._text.magnitudes import fits_a_float
-from .fields import ResultFields, details_of, target_of
+from .axes import shared_target
+from .fields import ResultFields, details_of, target_in
 from .plot_delta import delta_label
 
 if TYPE_CHECKING:
@@ -28,21 +29,29 @@ def is_curve(results: Mapping[Any, ResultFields]) -> bool:
     are_floats = all(
         not details_of(each).log and (not each.estimate or fits_a_float(each.estimate)) for each in results.values()
     )
-    return len(results) > 1 and has_numbers and are_floats
+    # A line from a ratio to a probability would mean nothing.
+    kinds = {target_in(each).name for each in results.values() if details_of(each).is_named}
+    return len(results) > 1 and has_numbers and are_floats and len(kinds) < 2
 
 
 def plot_curve(results: Mapping[Any, ResultFields], ax: Axes) -> Axes:
     members = [results[key] for key in sorted(results)]
     x = np.array(sorted(results), float)
     estimate, low, high = np.array([[each.estimate, *each.interval] for each in members]).T
-    is_log = low.min() >= 0 and _spans_decades(np.asarray(np.where(estimate > 0, estimate, high), float))
+    sides = {details_of(each).one_sided for each in members}
+    side = sides.pop() if len(sides) == 1 else None
+    least = estimate.min() if side == "upper" else low.min()
+    is_log = least >= 0 and _spans_decades(np.asarray(np.where(estimate > 0, estimate, high), float))
     is_log = is_log and not _is_cdf(estimate, low, high)
-    bottom, top = _limits(np.concatenate([estimate, low, high]), is_log=is_log)
+    claimed = {"upper": [high], "lower": [low], None: [low, high]}[side]
+    bottom, top = _limits(np.concatenate([estimate, *claimed]), is_log=is_log)
     ax.set(yscale="log" if is_log else "linear", ylim=(bottom, top))
     # Keys that grow by factors are evenly spread on a log axis.
     if x[0] > 0 and _spans_decades(x) and np.median(x) < math.sqrt(x[0] * x[-1]) / 2 + (x[0] + x[-1]) / 4:
         ax.set_xscale("log")
-    label = "interval, " + delta_label(members, "\n")  # a wide legend would hide the curve
+    label = (f"interval with one end, the {side},\n" if side else "interval, ") + delta_label(
+        members, "\n"
+    )  # a wide legend would hide the curve
     ax.fill_between(x, *np.clip([low, high], bottom, top), color="C0", alpha=0.25, linewidth=0, label=label)
     is_zero = is_log & (estimate == 0)
     is_sound = np.array([each.guaranteed for each in members])
@@ -60,8 +69,7 @@ def plot_curve(results: Mapping[Any, ResultFields], ax: Axes) -> Axes:
         )
     if any(each.threshold is not None for each in members):
         ax.plot(x, np.array([each.threshold for each in members], float), ":", color="black", label="threshold")
-    targets = set(map(target_of, members))
-    ax.set_ylabel(targets.pop() if len(targets) == 1 else "estimate")
+    ax.set_ylabel(shared_target(members), parse_math=False)
     ax.grid(alpha=0.25)
     ax.legend()
     return ax

@@ -94,8 +94,9 @@ def test_estimate_with_several_columns(cli):
     flags = "--column loss --column share --sd loss=1 --upper share=1 --decimal comma --joint"
     fields = json.loads(cli(f"estimate --delta 0.1 --json {flags}", input=text).stdout)
     seed = int(fields["loss"]["seed"])
-    expected = {"loss": from_draws(loss, 0.05, sd=1, seed=seed), "share": from_draws(share, 0.05, upper=1, seed=seed)}
-    assert timeless(fields) == timeless({name: result.to_dict() for name, result in expected.items()})
+    table = {"loss": loss, "share": share}
+    expected = from_draws(table, 0.05, sd={"loss": 1}, upper={"share": 1}, outputs=list(table), seed=seed)
+    assert timeless(fields) == timeless(expected.to_dict())
 
 
 def test_dnf_from_standard_input(cli):
