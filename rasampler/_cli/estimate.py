@@ -50,12 +50,14 @@ def results(arguments: argparse.Namespace) -> Result | Results | Sweep:
     groups, doubts = _groups(arguments, wanted)
     delta = shared_delta({"delta": arguments.delta, "joint": arguments.joint}, len(wanted) * len(groups))
     table_seed = seed_as_int(arguments.seed)
+    # As in from_draws, targets share one shuffle, and so their table has one seed to print.
+    shuffles_all = arguments.seed is not None or (arguments.target and any(w.question.method.bets for w in wanted))
     found = Sweep({group: Results() for group in groups})
     for (group, table), each in itertools.product(groups.items(), wanted):
         with _naming(each.label, group), warnings.catch_warnings():
             warnings.simplefilter("ignore", GuaranteeWarning)  # the result's notes say the same
             seed = table_seed if group is None else seed_for_key(table_seed, key_text(group))
-            is_shuffled = each.question.method.bets or arguments.seed is not None
+            is_shuffled = each.question.method.bets or shuffles_all
             (own,) = with_delta([each.asked], delta)
             result = result_of([table[column] for column in each.columns], own, seed if is_shuffled else None)
         if result.seed is not None:
@@ -78,6 +80,8 @@ def _wanted(arguments: argparse.Namespace) -> list[_Wanted]:
             columns = columns_of(asked.target) if chosen[1:] else chosen
             label = _label(columns[0], chosen)
         with _naming(label):
+            if asked.given.get("c") == "estimate":
+                raise ValueError("--c estimate needs fresh draws. For an answer with no assumption, use --method clt.")
             question = with_threshold(question_for_existing(asked), asked.given.get("threshold"))
         wanted.append(_Wanted(asked, question, columns, label))
     return wanted

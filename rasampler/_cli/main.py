@@ -95,6 +95,8 @@ def _run(arguments: argparse.Namespace) -> Result | Results:
     if arguments.target:
         target, options = target_arguments(arguments, positions=not arguments.program)
         options["target"] = target
+        if arguments.joint and not isinstance(target, dict):
+            raise ValueError("--joint splits delta among several targets. Give --target again, or drop --joint.")
     else:
         options = given_options(arguments, keys, "--outputs") | {"outputs": keys}
     sampler = sampler_of(arguments)

@@ -103,8 +103,8 @@ def _for_targets(arguments: argparse.Namespace, keys: Any, *, is_file: bool) -> 
         timing = _timing(arguments, read.seconds_per_draw)
     elif (sampler := sampler_of(arguments)) is None:
         raise ValueError(
-            f"The draws that the {questions[0].subject} takes depend on the law. Name a sampler, or a file of "
-            f"earlier draws."
+            f"A plan for the {questions[0].subject} depends on how the draws are spread. Name a sampler, or a file "
+            f"of earlier draws."
         )
     else:
         options = {name: getattr(arguments, name) for name in ("seed", "batch_size", "max_seed")}

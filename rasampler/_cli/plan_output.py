@@ -39,7 +39,7 @@ def as_text(plan: Plan, timing: dict[str, Any]) -> str:
         seen = [
             f"{name} {plan.pilot[name]:.3g}"
             for name in ("estimate", "mean", "log_mean", "sd", "c", "kurtosis")
-            if plan.pilot.get(name)
+            if plan.pilot.get(name) is not None
         ]
         lines.append(
             f"These are forecasts from a pilot of {plan.pilot['n_draws']:,} draws ({', '.join(seen)}), "

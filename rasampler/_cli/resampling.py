@@ -17,6 +17,7 @@ from .._targets.question import Question
 
 _RUNS = 9
 _MOST_DRAWS = 2**20  # in all the runs together; beyond that the rule's own forecast is good
+_ROWS_TO_CHECK = 2**18
 Rows = Callable[[np.random.Generator, int], list[Floats]]  # gives a column for each output of the target
 
 
@@ -35,6 +36,15 @@ def forecast(question: Question, rows: Rows) -> Forecast:
     counts = [rule.forecast() if rule.n < rule.wanted() else rule.n for rule in rules]
     doubted = sum(bool(rule.verdict().doubts) for rule in rules)
     return Forecast(round(statistics.mean(counts)), 2 * doubted > len(rules))
+
+
+def breaks_a_bound(question: Question, rows: Rows) -> bool:
+    """Look at far more rows than a short run would. The question must be one for draws that exist already."""
+    if question.method.on_existing is None:
+        return False
+    draws = as_told(question, rows(np.random.default_rng(0), _ROWS_TO_CHECK))
+    verdict, _ = question.method.on_existing(question.goal, functools.partial(side_stream, 0), draws)
+    return bool(verdict.doubts) or any(getattr(note, "code", None) == "bound" for note in verdict.notes)
 
 
 def as_told(question: Question, columns: Sequence[Floats]) -> Draws:

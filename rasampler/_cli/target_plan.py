@@ -11,13 +11,13 @@ from typing import Any, cast
 from .. import GuaranteeWarning, Result
 from .._api.asked import Asked
 from .._api.existing_result import result_of
-from .._api.goals import question_for_run
+from .._api.goals import question_for_existing, question_for_run
 from .._estimator.draws import Floats
 from .._options import BOUNDS, Options
 from .._sampling.layout import Layout
 from .._targets.question import Question
 from .plan_output import Plan
-from .resampling import Rows, as_told, forecast, rows_like
+from .resampling import Rows, as_told, breaks_a_bound, forecast, rows_like
 
 _KURTOSES = (10, 30, 100, 300, 1000)  # tried in turn, if no bound was given
 _TRIAL_DELTA = 0.02  # at which a quantile needs about five draws beyond it
@@ -48,10 +48,11 @@ def plan_for(asked: Asked, columns: Sequence[Floats]) -> Plan:
         if found.is_contradicted:
             plan.notes.append("Runs on draws like the pilot's contradict a bound that you gave. Check that bound.")
     elif "kurtosis" in asked.target.takes:
-        plan.rows |= _with_some_kurtosis(asked, rows)
+        _add_some_kurtosis(plan, asked, rows)
     if not (normal := _question(asked, **_UNPROVEN)).method.is_proven:
         plan.rows["clt"] = forecast(normal, rows).draws, "about; unproven"
-    if not question.goal.atol and not question.log and trial.interval[0] <= 0 <= trial.interval[1]:
+    low, high = trial.interval
+    if not question.goal.atol and not question.log and low < high and low <= 0 <= high:
         plan.notes.append("The pilot can hardly tell the answer from 0, so these may be far too few. Give --atol.")
     return plan
 
@@ -69,12 +70,17 @@ def _lacks_a_bound(asked: Asked) -> bool:
     return "kurtosis" in asked.target.takes and said in ([], ["lower"])
 
 
-def _with_some_kurtosis(asked: Asked, rows: Rows) -> dict[str, tuple[int | None, str]]:
+def _add_some_kurtosis(plan: Plan, asked: Asked, rows: Rows) -> None:
+    """Forecast for the least round bound that the pilot's draws keep to."""
     for kurtosis in _KURTOSES:
-        question = _question(asked, kurtosis=kurtosis, method=None)
-        if not (found := forecast(question, rows)).is_contradicted:
-            break
-    return {question.goal.method: (found.draws, f"about, if you can give --kurtosis {kurtosis}")}
+        # A rule objects only to a kurtosis of about twice its bound, so it is given half.
+        halved = _changed(asked, {"kurtosis": kurtosis / 2, "method": None})
+        if not breaks_a_bound(question_for_existing(halved), rows):
+            question = _question(asked, kurtosis=kurtosis, method=None)
+            remark = f"about, if you can give --kurtosis {kurtosis}"
+            plan.rows[question.goal.method] = forecast(question, rows).draws, remark
+            return
+    plan.notes.append(f"The pilot's tails are too heavy even for --kurtosis {_KURTOSES[-1]}. Give a bound of your own.")
 
 
 def _trial(asked: Asked, columns: Sequence[Floats]) -> Result:
@@ -87,7 +93,10 @@ def _trial(asked: Asked, columns: Sequence[Floats]) -> Result:
     low, high = trial.log_interval if question.log else trial.interval
     has_ends = high < math.inf and (question.log or low > -math.inf)
     # Equal draws can prove a quantile, but leave the normal approximation with no spread.
-    if not has_ends or (low == high and not question.method.is_proven):
+    told = as_told(question, columns)
+    extents = [told.column(place).extent for place in range(len(question.columns))]
+    is_flat = low == high or not told.values.any() or all(least == most for least, most in extents)
+    if not has_ends or (is_flat and not question.method.is_proven):
         raise ValueError(
             f"The {trial.n_draws:,} draws of the pilot are too few, or too much alike, to forecast the "
             f"{question.subject}. Plan from a file of more draws, such as `run --n-draws N --keep FILE` makes."

@@ -8,7 +8,6 @@ import json
 import re
 from typing import Any
 
-from .._notes import message_of
 from .._targets.table import TARGETS
 from .._targets.target import Target
 
@@ -31,7 +30,7 @@ def named_target_in(text: str, *, positions: bool) -> tuple[str | None, Target]:
             raise ValueError("There is no name before the =. Write NAME=TARGET, or the target alone.")
         return name, _target_in(found[2], positions)
     except ValueError as error:
-        raise ValueError(f"--target {text!r}: " + message_of(error)) from None
+        raise ValueError(f"--target {text!r}: {error}") from None
 
 
 def forms() -> str:
@@ -59,7 +58,7 @@ def _target_in(text: str, positions: bool) -> Target:
             raise ValueError("It must end with its arguments, in one pair of parentheses.")
         return kind(**_values(kind, _arguments(call[2]), positions))
     except (TypeError, ValueError) as error:
-        raise ValueError(message_of(error) + f" The form is {_form_of(kind)}.") from None
+        raise ValueError(f"{error} The form is {_form_of(kind)}.") from None
 
 
 def _arguments(text: str) -> list[tuple[str | None, str]]:
@@ -78,7 +77,7 @@ def _values(kind: type[Target], arguments: list[tuple[str | None, str]], positio
     in_order = [name for name, field in fields.items() if not field.kw_only]
     unnamed = [value for keyword, value in arguments if keyword is None]
     if len(unnamed) > len(in_order):
-        raise ValueError(f"It has too many arguments without a keyword: {len(unnamed)}, and not {len(in_order)}.")
+        raise ValueError(f"It has {len(unnamed)} arguments without a keyword, and takes at most {len(in_order)}.")
     typed = dict(zip(in_order, unnamed, strict=False))
     for keyword, value in arguments:
         if keyword is None:

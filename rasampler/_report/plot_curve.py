@@ -49,9 +49,8 @@ def plot_curve(results: Mapping[Any, ResultFields], ax: Axes) -> Axes:
     # Keys that grow by factors are evenly spread on a log axis.
     if x[0] > 0 and _spans_decades(x) and np.median(x) < math.sqrt(x[0] * x[-1]) / 2 + (x[0] + x[-1]) / 4:
         ax.set_xscale("log")
-    label = (f"interval with one end, the {side},\n" if side else "interval, ") + delta_label(
-        members, "\n"
-    )  # a wide legend would hide the curve
+    band = {"upper": "up to the upper bound,\n", "lower": "down to the lower bound,\n", None: "interval, "}[side]
+    label = band + delta_label(members, "\n")  # a wide legend would hide the curve
     ax.fill_between(x, *np.clip([low, high], bottom, top), color="C0", alpha=0.25, linewidth=0, label=label)
     is_zero = is_log & (estimate == 0)
     is_sound = np.array([each.guaranteed for each in members])

@@ -54,7 +54,7 @@ def plot_results(results: Mapping[Any, ResultFields], ax: Axes | None) -> Axes:
     # Outputs often differ in scale, which can make an interval too short to see.
     numbers = ax.secondary_yaxis("right")
     numbers.set_ticks(labelled, [_numbers(members[row]) for row in labelled])
-    numbers.tick_params(length=0)
+    numbers.tick_params(length=0, pad=6)
     ax.set_ylim(max(len(rows), 1) - 0.5, -0.5)
     ax.set_xlim(left, right)
     ax.ticklabel_format(axis="x", useOffset=False)
