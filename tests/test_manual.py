@@ -52,7 +52,8 @@ def test_commands_in_the_manual(tmp_path):
     environment = {**os.environ, "PATH": sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]}
     done = subprocess.run(["sh", "-ec", "".join(blocks)], cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert done.stdout.count("Estimate:") == 4
+    assert done.stdout.count("Estimate:") == 6
+    assert "the ratio total_wait / patients" in done.stdout and "the 0.95-quantile is at most" in done.stdout
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

@@ -9,7 +9,7 @@ from laws import coin
 from made_results import made
 from matplotlib.figure import Figure
 
-from rasampler import Results, approximate
+from rasampler import Mean, Probability, Quantile, Ratio, Results, approximate, approximate_many, from_draws
 
 
 def drawn(result):
@@ -84,3 +84,54 @@ def test_several_intervals_show_the_delta_at_which_all_hold(keys):
     assert "delta = up to 0.02 for each, 0.03 for both at once" in label([0.01, 0.02])
     assert "0.03 for all 3 guaranteed ones at once" in label([0.01] * 4, unproven=[1])
     assert "at once" not in label([0.3] * 4) + label([0.1])
+
+
+def day(rng, size):
+    return {"$x^$": rng.exponential(2.0, size), "n": rng.poisson(2, size), "tiny": 1e-7 * rng.random(size)}
+
+
+DAYS = day(np.random.default_rng(1), 500)
+RATIO = Ratio("$x^$", "n")
+NAME = 'ratio "$x^$" / n'  # which mathtext would refuse
+
+
+def test_one_result_and_its_draws_name_the_target():
+    result = approximate(day, delta=0.05, n_draws=500, target=RATIO, kurtosis=20, keep=True, seed=1)
+    assert drawn(result).get_ylabel() == NAME
+    ax = result.plot_draws((figure := Figure()).subplots())
+    figure.draw_without_rendering()
+    assert ax.get_xlabel() == f"{NAME}, from each draw alone" and legend(ax)[0].endswith("of 500 draws")
+
+
+def test_rows_and_curves_name_the_target():
+    def results(targets, **options):
+        return from_draws(DAYS, 0.05, target=targets, seed=1, method="clt", **options)
+
+    assert drawn(results({"a": RATIO, "b": RATIO})).get_xlabel() == NAME
+    assert drawn(results({1: RATIO, 2: RATIO})).get_ylabel() == NAME
+    assert drawn(results({t: Probability("n", above=t) for t in (1, 2, 3)})).get_ylabel() == "probability"
+    assert drawn(results({"a": RATIO, "b": Ratio("tiny", "n")})).get_xlabel() == "log10 of the ratio"
+    mixed = drawn(results({1: RATIO, 2: Mean("tiny")}))
+    assert mixed.get_xlabel() == "log10 of the estimate"
+    assert [label.get_text() for label in mixed.get_yticklabels()] == [f"1: {NAME}", "2: mean of tiny"]
+
+
+def test_a_sweep_names_each_panel():
+    targets = {"r": RATIO, "p": Probability("n", above=1)}
+    sweep = approximate_many({"a": day, "b": day}, delta=0.05, n_draws=200, target=targets, method="clt", seed=1)
+    panels = sweep.plot((figure := Figure()).subplots(2))
+    figure.draw_without_rendering()
+    assert [ax.get_xlabel() for ax in panels] == [NAME, "probability that n > 1"]
+
+
+@pytest.mark.parametrize(("side", "words", "arrow"), [("upper", "at most", "<"), ("lower", "at least", ">")])
+def test_one_end(side, words, arrow):
+    options = {"target": Quantile(0.5, "$x^$"), "n_draws": 200, "one_sided": side, "keep": True, "seed": 1}
+    result = approximate(day, delta=0.05, **options)
+    end = result.interval[side == "upper"]
+    ax = drawn(result)
+    assert ax.get_ylim()[0] < end < ax.get_ylim()[1] and any(text.startswith(words) for text in legend(ax))
+    assert legend(result.plot_draws(Figure().subplots()))[1].startswith(words)
+    assert arrow in [line.get_marker() for line in drawn(Results(a=result, b=result)).lines]
+    curve = drawn(Results({1: result, 2: result}))
+    assert f"the {side} bound" in legend(curve)[0] and np.isfinite(curve.get_ylim()).all()
