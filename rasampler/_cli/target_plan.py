@@ -73,7 +73,7 @@ def _lacks_a_bound(asked: Asked) -> bool:
 def _add_some_kurtosis(plan: Plan, asked: Asked, rows: Rows) -> None:
     """Forecast for the least round bound that the pilot's draws keep to."""
     for kurtosis in _KURTOSES:
-        # A rule objects only to a kurtosis of about twice its bound, so it is given half.
+        # A rule may let a kurtosis of up to twice its bound pass, so it is given half.
         halved = _changed(asked, {"kurtosis": kurtosis / 2, "method": None})
         if not breaks_a_bound(question_for_existing(halved), rows):
             question = _question(asked, kurtosis=kurtosis, method=None)
