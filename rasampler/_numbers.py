@@ -12,6 +12,7 @@ import numpy as np
 
 from ._estimator.draws import LARGEST_LOG, Scaled, from_logs
 from ._notes import Note, refusal
+from ._options import OPTIONS
 from ._rules.base import MOST_DRAWS
 from ._sampling.values import BadDraw, as_scaled
 
@@ -33,7 +34,8 @@ def probability(name: str, value: Any) -> float:
     number = float(real_number(name, value))
     if 0 < number < 1:
         return number
-    hint = Note(f" For {number:g}%, write <{name}={number / 100:g}>.") if 1 <= number < 100 else ""
+    share = Note(f"<{name}={number / 100:g}>") if name in OPTIONS else f"{number / 100:g}"
+    hint = f" For {number:g}%, write " + share + "." if 1 <= number < 100 else ""
     raise ValueError(f"{name} must lie strictly between 0 and 1, but it is {number:g}." + hint)
 
 
@@ -75,7 +77,7 @@ def flag(name: str, value: Any, *, optional: bool = False) -> Any:
 
 def one_of(name: str, value: Any, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {reprlib.repr(value)}.")
+        raise ValueError(name + f" must be one of {', '.join(map(repr, choices))}, not {reprlib.repr(value)}.")
     return value
 
 

@@ -1,6 +1,7 @@
 import gc
 import os
 import signal
+import sys
 
 import joblib
 import pytest
@@ -29,6 +30,13 @@ def pytest_collection_modifyitems(items):
 
 def pytest_collection_finish():
     gc.freeze()  # or each full collection, as at every start of joblib's multiprocessing pool, takes a second
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 @pytest.fixture

@@ -147,7 +147,7 @@ def _short_form(level: Any, output: Any, given: Options, key: Any, noun: str) ->
 
 def _target_at(level: Any, output: Any) -> Target:
     is_mean = level is None or (isinstance(level, str) and level == "mean")
-    return Mean(output) if is_mean else Quantile(level, output)
+    return Mean(output) if is_mean else Quantile(probability("quantile", level), output)
 
 
 def _listed_levels(levels: Any) -> list[Any]:

@@ -52,7 +52,7 @@ def goal_of(given: Options) -> Goal:
 def _question(asked: Asked, setting: Setting) -> Question:
     one_sided: Any = asked.given.get("one_sided")
     if one_sided is not None:
-        one_of("one_sided", one_sided, ("upper", "lower"))
+        one_of(Note("<one_sided>"), one_sided, ("upper", "lower"))
         setting = replace(setting, is_relative_only=False)
     proof = asked.target.proof(asked.given, setting)
     if one_sided and proof.method.size is not None:

@@ -296,13 +296,6 @@ def verdict_on_all(goal: Goal, _: SideStreams, draws: Draws) -> Findings:
     return Verdict(point, point.relative_error(), goal.delta, math.nan, True, notes, doubts, is_exact=True), list
 
 
-def forecast_from(goal: Goal, draws: Draws) -> float:
-    """Guess the draws that a run would take, from some earlier ones."""
-    book = QuantileBook(goal)
-    ranks = Ranks.of_all(draws.values)
-    return book.draws_needed(RankRound(centre=book.centre(ranks), density=book.density(ranks)))
-
-
 def _least_draws(goal: Goal, share: float) -> float:
     """Return the draws below which this share of delta cannot give each end that the goal claims."""
     p = level_of(goal)

@@ -74,7 +74,7 @@ class Picker:
                 picked.append(self._changed_width(len(keys)) or get(list(keys)[name]))
             else:
                 there = ", ".join(map(repr, list(keys)[:12])) + (", …" if len(keys) > 12 else "")
-                remedy = "Check its name in outputs, and return it every time."
+                remedy = "Check the name that you asked for, and return it every time."
                 picked.append(BadDraw(f"is missing: the sampler returned {there or 'nothing'}. {remedy}"))
         return picked
 

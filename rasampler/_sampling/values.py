@@ -91,7 +91,7 @@ def _names_in(value: Any) -> list[Any]:
 
 def _use_outputs(names: list[Any]) -> str:
     outputs = Note(f"outputs={reprlib.repr(names[:4])}", in_flags="--outputs " + ",".join(map(str, names[:4])))
-    return "Name the ones to estimate, as in " + outputs + ", or return only one."
+    return "Name the ones to estimate, as in " + outputs + " or in a target, or return only one."
 
 
 def _outputs_by_position(width: int) -> Note:

@@ -33,7 +33,7 @@ class Quantile(Target):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(self, "level", probability("quantile", self.level))
+        object.__setattr__(self, "level", probability("A quantile's level", self.level))
 
     @property
     def quantile_level(self) -> float:

@@ -79,7 +79,7 @@ class Ratio(Target):
 
     def assumptions(self, goal: Goal, *, log: bool) -> str:
         x, y = output_text(self.numerator), output_text(self.denominator)
-        most = "" if self.max_denominator is None else f"{y} <= {number_text(self.max_denominator)}"
+        most = "" if self.max_denominator is None else f"{y} <= {self.max_denominator:.15g}"
         parts = [range_text(goal, self._formula), most, spreads_text(goal, f" of ({x} - ratio * {y})")]
         return ", ".join(filter(None, parts))
 

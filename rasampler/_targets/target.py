@@ -97,7 +97,11 @@ class Target(abc.ABC):
         parts = []
         for field in dataclasses.fields(self):
             if (value := getattr(self, field.name)) is not None:
-                shown = output_text(value) if field.name in self.output_fields else number_text(value)
+                shown = (
+                    number_text(value)
+                    if isinstance(value, float) and field.name not in self.output_fields
+                    else output_text(value)
+                )
                 parts.append(f"{field.name}={shown}" if field.kw_only else shown)
         return f"{self.name}({', '.join(parts)})"
 

@@ -16,12 +16,6 @@ import rasampler
 from rasampler import approximate, dnf, from_draws
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 def test_the_public_names():
     assert sorted(rasampler.__all__) == [
         *("CheckpointError", "Command", "Difference", "GuaranteeWarning", "Interrupted", "Mean", "Probability"),

@@ -141,7 +141,7 @@ def test_refusals_come_before_any_draw(options, message):
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: Quantile(95), "quantile=0.95"),
+        (lambda: Quantile(95), "For 95%, write 0.95"),
         (lambda: Probability("a"), "needs above, below or both"),
         (lambda: Probability(above=2, below=1), "No draw is both"),
         (lambda: Probability(above=math.nan), "finite number"),
