@@ -19,6 +19,7 @@ class MeanScore(BinnedScore):
     name = "mean"
     takes_blocks = True
     has_known_slope = True
+    words_for_constant = "were equal", "the sampler is constant"
 
     def bins_of(self, draws: Draws, n: int) -> Bins:
         return bins_of(draws)

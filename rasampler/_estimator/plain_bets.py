@@ -159,7 +159,7 @@ class Bettor:
         far = min(guess, reach)
         factor = 2.0
         while (at_far := surplus(far)) < 0:
-            if far > _FURTHEST:
+            if not far <= _FURTHEST:
                 return limit
             near = far
             at_near = at_far

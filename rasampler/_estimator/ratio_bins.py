@@ -26,6 +26,7 @@ _X_POWERS = np.array([0, 1, 1, 1, 1, 2, 0, 0, 0, 0, 1, 1, 1])
 _Y_POWERS = np.array([0, -1, 0, 0, 0, 0, 1, 1, 1, 2, 1, -1, -1])
 # After n draws a stake is about 2/(σ√n), so residuals within this many σ√n of their mean may share a bin.
 _ONE_BIN_WITHIN = 0.005
+_NEGLIGIBLE_EXPONENT = -300
 _LEAST_ONE_BIN = 2.5  # in σ; with less, too many draws would be left to sort
 
 
@@ -50,13 +51,20 @@ class RatioBins:
 
     def in_units(self, x_exponent: int, y_exponent: int) -> Floats:
         shifts = _X_POWERS * (self.x_exponent - x_exponent) + _Y_POWERS * (self.y_exponent - y_exponent)
-        return shifted_array(self.table, shifts[:, None]) if shifts.any() else self.table
+        table = self.table
+        if (top := self.top_exponents[1]) is not None and top - y_exponent < _NEGLIGIBLE_EXPONENT:
+            # Beside the run's denominators these are 0. Their own ratio, the reference, could overflow in its units.
+            table = about(table, 0.0)
+            table[Y_LOW : COVARIANCE + 1] = 0.0
+            table[Q_LOW] = table[Q_HIGH] = math.nan
+        return shifted_array(table, shifts[:, None]) if shifts.any() else table
 
 
 @np.errstate(all="ignore")
 def ratio_bins_of(draws: PairedDraws, n: int) -> RatioBins:
     """Summarise draws that come after n others."""
-    x, y = draws.values, draws.denominators
+    x, y = draws.values, draws.denominators + 0.0  # a y of −0.0 would turn the sign of x/y
+    is_rough = _has_rough_quotient(x, y)
     x_exponent = unit_for(math.frexp(max(-draws.extent[0], draws.extent[1]))[1])
     y_exponent = unit_for(math.frexp(float(y.max()))[1])
     x = shifted_array(x, -x_exponent) if x_exponent else x
@@ -65,6 +73,9 @@ def ratio_bins_of(draws: PairedDraws, n: int) -> RatioBins:
     reference = float(x.sum()) / total if total else 0.0
     e = x - reference * y
     quotients = x / y  # NaN for 0/0, which fits any range
+    quotients[is_rough] = math.nan
+    if x_exponent or y_exponent:
+        quotients[_has_rough_quotient(x, y)] = math.nan
     parts = []
     if (reach := _ONE_BIN_WITHIN * math.sqrt(n)) >= _LEAST_ONE_BIN and len(e) > FEW:
         whole = _one_bin(reference, e, y, quotients)
@@ -122,7 +133,8 @@ def scores_at(table: Floats, m: Numbers) -> Scores:
     """Return each bin's count, bounds on its x − m·y, and their mean and sd."""
     count, reference, e_low, e_high, e_mean, e_variance, y_low, y_high, y_mean, y_variance, covariance, *_ = table
     step = m - reference
-    least, most = table[Q_LOW] - m, table[Q_HIGH] - m
+    # A quotient that has overflowed is only known to be large.
+    least, most = np.minimum(table[Q_LOW], 1e300) - m, np.maximum(table[Q_HIGH], -1e300) - m
     # The score is both e − step·y and (x/y − m)·y. The second keeps the bounds within the caller's range.
     low = np.fmax(e_low - np.maximum(step * y_low, step * y_high), np.minimum(least * y_low, least * y_high))
     high = np.fmin(e_high - np.minimum(step * y_low, step * y_high), np.maximum(most * y_low, most * y_high))
@@ -138,6 +150,12 @@ def about(table: Floats, reference: float) -> Floats:
     moved[COVARIANCE] -= (reference - table[REFERENCE]) * table[Y_VARIANCE]
     moved[REFERENCE] = reference
     return moved
+
+
+def _has_rough_quotient(x: Floats, y: Floats) -> Ints:
+    """Find the draws whose x and y have both all but underflowed, so that x/y is mostly rounding. They count as 0/0."""
+    places = np.flatnonzero((y > 0) & (y < 2.0**-1000))
+    return np.asarray(places[np.abs(x[places]) < 2.0**-1000])
 
 
 def _joined(table: Floats, starts: Ints) -> Floats:

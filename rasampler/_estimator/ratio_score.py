@@ -1,4 +1,4 @@
-"""The ratio's score, x − m·y. See docs/ratios.md."""
+"""The ratio's score, x − m·y. See docs/ratio-proof.md."""
 
 from __future__ import annotations
 
@@ -26,6 +26,7 @@ class RatioScore(BinnedScore):
     name = "ratio"
     takes_blocks = False
     has_known_slope = False
+    words_for_constant = "had the same ratio", "every draw has it"
     relative_rounding = 16 * _ROUNDING
 
     max_denominator: float | None = None

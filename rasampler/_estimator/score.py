@@ -101,6 +101,7 @@ class BinnedScore(Score, abc.ABC):
     takes_blocks: ClassVar[bool]  # a block of draws may come as a `Summary`
     # If not, the scores' spread depends on m too, and a bound on kurtosis needs a bound on where the target lies.
     has_known_slope: ClassVar[bool]
+    words_for_constant: ClassVar[tuple[str, str]]  # what the draws were if every score was 0, and what that shows
     relative_rounding: ClassVar[float] = 0.0  # of an estimate at which every score is 0
 
     @abc.abstractmethod

@@ -179,8 +179,9 @@ def result_from(
         verdict = dataclasses.replace(verdict, eps=min(verdict.eps, max(point.relative_error(), goal.eps)))
     estimate = Scaled(float(point.estimate), point.exponent)
     # Equal draws can prove a value exactly, which needs no finer floats.
-    is_constant = point.low == point.high and not goal.has_tolerance
-    if not (verdict.is_exact or is_constant) and _too_coarse(estimate, max(verdict.eps, goal.eps), goal.atol):
+    is_constant = verdict.point.low == verdict.point.high and not goal.has_tolerance
+    eps = verdict.point.relative_error() if goal.one_sided else max(verdict.eps, goal.eps)  # as if for both ends
+    if not (verdict.is_exact or is_constant) and _too_coarse(estimate, eps, goal.atol):
         verdict = dataclasses.replace(verdict, proven=False, notes=(_coarse_note(goal), *verdict.notes))
     if 0.8 <= goal.delta < 1:
         note = Note(

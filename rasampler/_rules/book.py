@@ -73,11 +73,18 @@ class Book:
         whole, limits = rounds.whole, rounds.limits
         if not (whole.count and rounds.totals.slope):
             return Point(whole.count, math.nan, limits.lower, limits.upper, rounds.exponent)
+        if self.is_proven_constant():
+            return rounds.constant_point()
         ends = [self._interval(bettors()) for bettors in self._half_line_bettors()]
         if aimed is not None and aimed.rounds.exponent == rounds.exponent and aimed.may_end():
             ends.append(aimed.proven()[0])
         low, high = max(low for low, _ in ends), min(high for _, high in ends)
         return Point(whole.count, whole.mean, min(low, whole.mean), max(high, whole.mean), rounds.exponent)
+
+    def is_proven_constant(self) -> bool:
+        """Tell whether kurtosis has shown that every score is 0 at the estimate."""
+        whole, sd_bound = self.rounds.whole, self.rounds.pasts[-1].sd_bound
+        return whole.low == whole.high and 0 < self.forecaster.first_bound <= whole.count and sd_bound == 0
 
     def may_end(self) -> bool:
         """Tell, cheaply, whether the tolerance could be within reach."""

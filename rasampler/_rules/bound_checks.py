@@ -65,9 +65,10 @@ def bound_findings(rounds: Rounds) -> tuple[tuple[str, ...], tuple[str, ...]]:
 
 
 def equal_draws_note(rounds: Rounds) -> str:
+    seen, shown = rounds.limits.score.words_for_constant
     return Note(
-        f"All {rounds.whole.count:,} draws were equal, which under <kurtosis={rounds.goal.kurtosis:g}> shows "
-        f"that the sampler is constant. A rare event would break that bound: one of chance p has a kurtosis "
+        f"All {rounds.whole.count:,} draws {seen}, which under <kurtosis={rounds.goal.kurtosis:g}> shows "
+        f"that {shown}. A rare event would break that bound: one of chance p has a kurtosis "
         f"of about 1/p.",
         "bound",
     )

@@ -52,7 +52,9 @@ class BudgetRule(SequentialRule):
         point = bets.point(self._uniform)
         point = replace(point, low=max(point.low, live.low), high=min(point.high, live.high))
         notes = (*(note for note in verdict.notes if getattr(note, "code", None) != "too few"), *bets.notes(point))
-        return replace(verdict, point=point, eps=point.relative_error(), notes=notes, decided=False)
+        return replace(
+            verdict, point=point, eps=point.relative_error(), notes=tuple(dict.fromkeys(notes)), decided=False
+        )
 
     def _round_length(self) -> int:
         if self.goal.is_size_fixed:

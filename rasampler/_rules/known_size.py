@@ -107,10 +107,9 @@ class FinalBets:
             tighten(point.low, point.high)
 
     def point(self, uniform: Callable[[], float]) -> Point:
-        point = self.plain_point(len(self.pasts))
         if self._is_constant():
-            rounding = self.limits.score.relative_rounding * abs(point.estimate)
-            return replace(point, low=point.estimate - rounding, high=point.estimate + rounding)
+            return self.rounds.constant_point()
+        point = self.plain_point(len(self.pasts))
         if (evidence := self.evidence(point.low, point.high)) is None:
             return point
         u = uniform()

@@ -17,7 +17,7 @@ from .._estimator.plain_bets import Bettor, plain_bets, stacked
 from .._estimator.score import BinnedScore, Numbers, Past, Scales
 from .._estimator.summary import Body
 from .._estimator.tolerance import Tolerance
-from .base import Goal
+from .base import Goal, Point
 
 _LOOSEST_EPS = 0.9  # beyond it a pair is so lopsided that its bets take longer
 
@@ -127,6 +127,12 @@ class Rounds:
             fewer = {replace(limits, c=None): None, replace(limits, kurtosis=None): None}
             families += [(past, each) for each in fewer if each != limits]
         return families
+
+    def constant_point(self) -> Point:
+        """Return the interval of draws whose scores are known to have no spread."""
+        whole = self.whole
+        rounding = self.limits.score.relative_rounding * abs(whole.mean)
+        return Point(whole.count, whole.mean, whole.mean - rounding, whole.mean + rounding, self.exponent)
 
     def standard_error(self) -> float:
         slope = self.totals.slope

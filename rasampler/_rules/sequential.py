@@ -180,7 +180,7 @@ class SequentialRule(Rule):
         doubts += messages.c_doubts(summary, whole, goal)
         if self.only_zeros:
             notes += (messages.zeros_note(point.n, goal),)
-        elif stop is not None and _is_proven_constant(book):
+        elif book.is_proven_constant():
             notes += (equal_draws_note(book.rounds),)
         elif goal.lacks_an_end(point) and point.n and stop is None:
             enough = 1.25 * book.forecaster.first_bound or messages.draws_for_c(goal)
@@ -236,7 +236,7 @@ class SequentialRule(Rule):
         book = self.book
         threshold = self.goal.threshold
         exponent = self.book.rounds.exponent
-        if _is_proven_constant(book):
+        if book.is_proven_constant():
             return Stop(Scaled(book.rounds.whole.mean, exponent))
         low, high = -math.inf, math.inf
         if book.is_worth_a_look():
@@ -304,15 +304,6 @@ def _extended(book: Book, closed: list[Round]) -> Book:
         return Book(book.goal, closed, is_legacy=book.rounds.is_legacy)
     book.add(closed[-1])
     return book
-
-
-def _is_proven_constant(book: Book) -> bool:
-    whole = book.rounds.whole
-    return (
-        whole.low == whole.high
-        and 0 < book.forecaster.first_bound <= whole.count
-        and book.rounds.pasts[-1].sd_bound == 0
-    )
 
 
 def _block_ceiling(index: int) -> int:

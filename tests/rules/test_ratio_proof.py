@@ -264,6 +264,7 @@ def test_on_both_events_the_bound_on_sd_is_true_after_every_round():
 def test_the_bins_never_overstate_what_a_bet_won(seed, size, before, m, stake, side):
     rng = np.random.default_rng(seed)
     y = rng.poisson(1.5, size) * rng.choice([1.0, 0.3])
+    y = np.where(rng.random(size) < 0.2, rng.choice([-0.0, 1e-310, 1e-200]), y)
     x = y * rng.normal(1, 1, size) + rng.standard_t(3, size) * (seed % 2)
     parts = [
         ratio_bins.ratio_bins_of(paired(part), before) for part in np.array_split(np.column_stack([x, y]), min(size, 2))
@@ -271,7 +272,7 @@ def test_the_bins_never_overstate_what_a_bet_won(seed, size, before, m, stake, s
     u = side * stake * (x - m * y)
     curved, quartic = np.maximum(u, -0.5 / KAPPA), np.maximum(u, -((4 * KAPPA_4) ** (-1 / 3)))
     for bins in (together := ratio_bins.side_by_side(parts), ratio_bins.regrouped(together)):
-        count, low, high, mean, sd = scores = ratio_bins.scores_at(bins.table, m)
+        count, low, high, mean, sd = scores = ratio_bins.scores_at(bins.in_units(0, 0), m)
         assert low.min() <= (x - m * y).min() + 1e-9 and (x - m * y).max() <= high.max() + 1e-9
         assert count @ (mean * mean + sd * sd) == pytest.approx(((x - m * y) ** 2).sum())
         with np.errstate(all="ignore"):

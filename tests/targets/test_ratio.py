@@ -123,6 +123,39 @@ def test_the_pieces_change_no_bit_and_the_state_stays_small(given):
     )
 
 
+def bayes_factor(rng):
+    t = rng.random()
+    return math.exp(-2 * t * t), math.exp(-800 * t * t)
+
+
+def posterior(rng):
+    t = rng.uniform(0.2, 0.8)
+    return t * (weight := math.exp(-5000 * (t - 0.3) ** 2)), weight
+
+
+@pytest.mark.parametrize("seed", [1, 2, 4])
+def test_denominators_that_span_the_whole_range_of_floats(seed):
+    factor = run(bayes_factor, eps=0.2, sd=3, seed=seed)
+    mean = run(posterior, AT_MOST_1, atol=0.01, lower=0.2, upper=0.8, seed=seed)
+    assert factor.guaranteed and holds(factor, 20 * math.erf(math.sqrt(2))) and mean.guaranteed and holds(mean, 0.3)
+
+
+def test_a_denominator_of_minus_zero_is_zero():
+    z = np.random.default_rng(1).normal(size=3000)
+    masked, plain = (
+        from_draws(np.column_stack([z <= 0, y]), 0.05, target=PLAIN, kurtosis=30, seed=1)
+        for y in (z * (z > 0), np.maximum(z, 0) + 0.0)
+    )
+    assert masked.interval == plain.interval
+
+
+@pytest.mark.parametrize("stop", [{"max_draws": 3000}, {"n_draws": 3000}], ids=repr)
+def test_an_exact_multiple_under_a_budget(stop):
+    result = run(lambda rng, size: (0.3 * (y := rng.uniform(1, 2, size)), y), kurtosis=5, **stop)
+    assert result.interval == pytest.approx((0.3, 0.3)) and holds(result, 0.3)
+    assert sum("had the same ratio" in note for note in result.notes) == 1
+
+
 def test_the_delta_method():
     x, y = money(np.random.default_rng(1), 300)
     result = from_draws({"x": x, "y": y}, 0.05, target=Ratio("x", "y"), method="clt")

@@ -100,6 +100,11 @@ def test_one_side_of_a_count_has_all_of_delta_and_no_more():
     assert [stats.binom.cdf(7, 100, high), stats.binom.sf(6, 100, low)] == pytest.approx([0.05, 0.05])
 
 
+def test_floats_can_be_too_coarse_for_one_side_too():
+    draws = 2.0**52 + np.random.default_rng(1).integers(0, 4, 2000)
+    assert "too coarse" in from_draws(draws, 0.05, sd=2, one_sided="upper", seed=1).notes[0]
+
+
 def test_a_threshold_is_decided_only_on_the_side_that_was_asked_for():
     options = {"n_draws": 500, "upper": 1, "threshold": 0.9}
     assert run(lambda rng: rng.random(), one_sided="upper", **options).side == "below"
