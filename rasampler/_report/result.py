@@ -125,7 +125,7 @@ class Result(ResultFields):
         printer.text(str(self))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "notes": tuple(map(str, self.notes)), "_details": details_of(self)}
+        return {**vars(self), "_details": details_of(self)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         for name, value in state.items():
