@@ -74,5 +74,39 @@ class Tolerance:
             return None
         step = math.ldexp(0.5, math.frexp(finest)[1])
         points = np.arange(math.ceil(first / step), math.floor(last / step) + 1) * step
-        steps = np.ldexp(0.5, np.frexp(np.maximum(self.atol, self.eps * np.abs(points)) / _STEPS)[1])
+        steps = np.ldexp(0.5, np.frexp(self._at_each(points) / _STEPS)[1])
         return np.asarray(points[points % steps == 0])
+
+    def _at_each(self, means: Numbers) -> Numbers:
+        return np.maximum(self.atol, self.eps * np.abs(means))
+
+
+@dataclass(frozen=True)
+class RootTolerance(Tolerance):
+    """An estimate e serves the mean μ if √e is within max(√atol, eps·√μ) of √μ. Roots and squares keep their sign."""
+
+    def at(self, mean: float) -> float:
+        return float(self._at_each(mean))
+
+    def least_served(self, estimate: Numbers) -> Numbers:
+        return _signed_square(self._of_root.least_served(signed_root(estimate)))
+
+    def serving(self, low: float, high: float) -> tuple[float, float]:
+        least, most = self._of_root.serving(float(signed_root(low)), float(signed_root(high)))
+        return least * abs(least), most * abs(most)
+
+    @property
+    def _of_root(self) -> Tolerance:
+        return Tolerance(self.eps, math.sqrt(self.atol))
+
+    def _at_each(self, means: Numbers) -> Numbers:
+        roots = np.sqrt(np.abs(means))
+        return np.maximum(self.atol, 2 * roots * self._of_root._at_each(roots))
+
+
+def signed_root(numbers: Numbers) -> Numbers:
+    return np.copysign(np.sqrt(np.abs(numbers)), numbers)
+
+
+def _signed_square(numbers: Numbers) -> Numbers:
+    return numbers * np.abs(numbers)

@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from .._estimator.draws import Draws, Scaled, joined
+from .._estimator.draws import Draws, Scaled, joined, shifted
 from .._estimator.mean_score import MEAN
 from .._estimator.rounding import means_within
 from .._estimator.score import Score
 from .._estimator.tally import Piece
+from .._estimator.tolerance import RootTolerance, Tolerance
 
 MOST_DRAWS = 2**63 - 1
 # Opens, from its start, the stream of the run's seed that has this name. No draw uses it.
@@ -42,6 +43,13 @@ class Goal:
     is_size_fixed: bool = False  # max_draws came as n_draws
     score: Score = MEAN  # which has mean 0 at the target
     one_sided: str | None = None  # "upper" or "lower", if all of delta is for that end
+    root_eps: float | None = None  # the tolerance is on the root of the mean, with this eps and the root of atol
+    margin: float = 0.0  # the target may be this far from the mean, so a threshold must be further from the interval
+    target_range: tuple[float, float] | None = None  # if lower and upper do not bound the target as they do a draw
+
+    def tolerance_in(self, exponent: int) -> Tolerance:
+        atol = shifted(self.atol, -exponent)
+        return Tolerance(self.eps, atol) if self.root_eps is None else RootTolerance(self.root_eps, atol)
 
     @property
     def sides(self) -> int:
@@ -97,6 +105,8 @@ class Point:
         """Leave out the values that the bounds on the draws rule out, and an end that the goal does not claim."""
         lower = -math.inf if goal.lower is None else goal.lower.in_units(self.exponent)
         upper = math.inf if goal.upper is None else goal.upper.in_units(self.exponent)
+        if goal.target_range is not None:
+            lower, upper = (shifted(end, -self.exponent) for end in goal.target_range)
         estimate, low, high = (min(max(x, lower), upper) for x in (self.estimate, *goal.claimed(self.low, self.high)))
         return replace(self, estimate=estimate, low=low, high=high)
 
@@ -106,6 +116,12 @@ def point_within(n: int, estimate: float, eps: float, exponent: int) -> Point:
     if not estimate > 0 or eps == math.inf:
         return Point(n, estimate, exponent=exponent)
     return Point(n, estimate, *means_within(estimate, estimate, eps), exponent)
+
+
+@dataclass(frozen=True)
+class Capping:
+    caps: tuple[float, float]
+    beyond: float  # a proven bound on the chance that a draw lies outside them
 
 
 @dataclass(frozen=True)
@@ -120,6 +136,8 @@ class Verdict:
     decided: bool = False  # the threshold ended the run, short of its tolerance
     is_gap: bool = False  # no number of draws could meet the tolerance
     is_exact: bool = False  # no arithmetic went into the interval, so floats cannot be too coarse for it
+    warnings: tuple[str, ...] = ()  # those of the notes that the user must not overlook
+    capping: Capping | None = None
 
 
 class UnusableDrawsError(ValueError):

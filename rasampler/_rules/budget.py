@@ -44,7 +44,8 @@ class BudgetRule(SequentialRule):
             return verdict
         if self.n != size:
             note = Note(
-                f"The checkpoint holds more than <n_draws={size}>, so this is the wider interval of an early stop."
+                f"The checkpoint holds more than <n_draws={size}>, so this is the wider interval of an early stop.",
+                "too many",
             )
             return replace(verdict, notes=(*verdict.notes, note))
         bets = known_size.FinalBets(self._whole_book().rounds)

@@ -113,8 +113,8 @@ class CltRule(Rule):
         goal = self.goal
         mean = summary.body.mean
         atol = shifted(goal.atol, -summary.exponent)
-        ends = [mean - atol, mean + atol, mean / (1 + goal.eps), mean / (1 - goal.eps)]
-        point = Point(self.n, mean, min(ends), max(ends), summary.exponent).cut_to(goal)
+        ends = goal.tolerance_in(summary.exponent).served(mean)
+        point = Point(self.n, mean, *ends, summary.exponent).cut_to(goal)
         eps = goal.eps if goal.eps * abs(mean) / (1 + goal.eps) >= atol else point.relative_error()
         return Verdict(point, eps, goal.delta, observed_c(summary.body), False, self._notes(summary, ties))
 
@@ -134,7 +134,8 @@ class CltRule(Rule):
             return (UNPROVEN,)
         if self.only_zeros:
             further = "" if self.goal.max_draws else Note(" To look further for a rare event, set <max_draws>.")
-            return UNPROVEN, f"All {len(summary):,} draws were 0, so they show nothing of the spread." + further
+            zeros = Note(f"All {len(summary):,} draws were 0, so they show nothing of the spread.", "zeros")
+            return UNPROVEN, zeros + further
         return UNPROVEN, f"All {len(summary):,} draws were the same. A rarer value than that would have been missed."
 
     def _add(self, piece: Draws) -> None:
@@ -191,7 +192,7 @@ class CltRule(Rule):
 
     def _draws_needed(self, summary: Summary, ties: list[list[float]] | None) -> float:
         body, goal = summary.body, self.goal
-        tolerance = max(shifted(goal.atol, -summary.exponent), goal.eps * abs(body.mean))
+        tolerance = goal.tolerance_in(summary.exponent).at(body.mean)
         if not tolerance or body.count < 2:
             return math.inf
         if ties is not None and len(ties) == 1:

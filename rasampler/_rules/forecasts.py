@@ -24,6 +24,11 @@ def round_length(n: int, expected: float, goal: Goal) -> int:
     return max(int(min(growth * n, longest)), 1)
 
 
+def normal_reach(delta: float) -> float:
+    """Return the standard errors that the normal rule's interval reaches on each side."""
+    return -float(normal_quantile(math.log(delta) - math.log(2)))
+
+
 def aimed_price(level: float) -> float:
     """Guess the draws of aimed bets that must reach this log wealth, in units of variance/tolerance²."""
     return 1.1 * float(normal_quantile(-level)) ** 2 + 0.3

@@ -63,7 +63,7 @@ def not_positive_doubt(goal: Goal) -> str:
 def zeros_note(n: int, goal: Goal, before: int = 0, nonzero: int = 0) -> str:
     """`before` counts earlier draws of the run, which the rule did not see, and `nonzero` those that were not 0."""
     which = f"All {n:,} draws after the first {before}" if nonzero else f"All {n + before:,} draws"
-    start = f"{which} were 0, so the estimate is 0 and no relative error can be certified. "
+    start = Note(f"{which} were 0, so the estimate is 0 and no relative error can be certified. ", "zeros")
     if goal.c is not None and not goal.estimate_c:
         return start + "Check the sampler; a rare event with probability p needs c >= sqrt(1/p)."
     if goal.upper is not None:

@@ -16,7 +16,6 @@ from .._estimator.kurtosis import Ladder
 from .._estimator.plain_bets import Bettor, plain_bets, stacked
 from .._estimator.score import BinnedScore, Numbers, Past, Scales
 from .._estimator.summary import Body
-from .._estimator.tolerance import Tolerance
 from .base import Goal, Point
 
 _LOOSEST_EPS = 0.9  # beyond it a pair is so lopsided that its bets take longer
@@ -61,9 +60,8 @@ class Rounds:
             )
         if goal.kurtosis is not None and not is_legacy:
             self.limits = replace(self.limits, kurtosis=goal.kurtosis, early_until=ladder.first if ladder else 0)
-        self.tolerance = Tolerance(
-            goal.eps if is_legacy else min(goal.eps, _LOOSEST_EPS), shifted(goal.atol, -exponent)
-        )
+        tolerance = goal.tolerance_in(exponent)
+        self.tolerance = tolerance if is_legacy else replace(tolerance, eps=min(tolerance.eps, _LOOSEST_EPS))
         self.totals = score.totals(self.units, lower if goal.c is None else max(lower, 0.0), upper)
         self.pasts = [Past(sd_bound=math.inf if goal.sd is None else shifted(goal.sd, -self.units.of_score))]
         self.tables: list[Floats] = []

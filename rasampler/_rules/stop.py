@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from .._estimator.aimed_bets import GridEvidence
+from .._estimator.draws import shifted
 from .._estimator.tolerance import Tolerance
 from .base import Goal, Point, SideStreams
 
@@ -27,7 +28,8 @@ def excludes_threshold(point: Point, goal: Goal) -> bool:
     if goal.threshold is None:
         return False
     low, high = goal.claimed(point.low, point.high)
-    return not low <= goal.threshold.in_units(point.exponent) <= high
+    margin = shifted(goal.margin, -point.exponent)
+    return not low - margin <= goal.threshold.in_units(point.exponent) <= high + margin
 
 
 def served_point(final: Point, tolerance: Tolerance, goal: Goal, live: Callable[[], Point]) -> tuple[Point, float]:
