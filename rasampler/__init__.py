@@ -7,6 +7,7 @@ from ._errors import CheckpointError, GuaranteeWarning, Interrupted, SamplerErro
 
 __version__ = "0.2.0"
 __all__ = [
+    "CappedMean",
     "CheckpointError",
     "Command",
     "Difference",
@@ -19,6 +20,8 @@ __all__ = [
     "Result",
     "Results",
     "SamplerError",
+    "Sd",
+    "Shortfall",
     "Study",
     "Trial",
     "approximate",
@@ -47,11 +50,14 @@ if TYPE_CHECKING:
     from ._report.result import Result
     from ._report.results import Results
     from ._sampling.command import Command
+    from ._targets.capped_mean import CappedMean
     from ._targets.difference import Difference
     from ._targets.mean import Mean
     from ._targets.probability import Probability
     from ._targets.quantile import Quantile
     from ._targets.ratio import Ratio
+    from ._targets.sd import Sd
+    from ._targets.shortfall import Shortfall
 else:
     # Names load on first use. Every call starts its own workers, and they need only a small part of the package.
     _MODULES = {
@@ -62,6 +68,8 @@ else:
         **dict.fromkeys(("Study", "Trial"), "._api.study"),
         "approximate_async": "._api.approximate_async",
         **{name: f"._targets.{name.lower()}" for name in ("Difference", "Mean", "Probability", "Quantile", "Ratio")},
+        **{name: f"._targets.{name.lower()}" for name in ("Sd", "Shortfall")},
+        "CappedMean": "._targets.capped_mean",
         "best_of": "._api.best_of",
         "replay": "._api.replay",
         "Result": "._report.result",

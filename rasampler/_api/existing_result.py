@@ -66,7 +66,7 @@ def result_of(picked: Sequence[Any], asked: Asked, seed: Any, source: str | None
     if math.isnan(verdict.point.estimate) and verdict.doubts:  # the draws leave nothing to estimate
         raise ValueError(verdict.doubts[0])
     verdict = replace(verdict, notes=(*verdict.notes, *row_notes, *notes), doubts=(*verdict.doubts, *doubts))
-    warn(verdict.doubts)
+    warn((*verdict.doubts, *verdict.warnings))
     result = result_from(verdict, history, shown, chosen, time.perf_counter() - began, "complete", source=source)
     return with_details(result, is_shuffled=chosen is not None)
 

@@ -19,6 +19,7 @@ from .._rules.quantile import QuantileState
 from .._rules.ratio_clt import RatioCltState
 from .._rules.rounds import Round
 from .._rules.sequential import SequentialState, Stop
+from .._rules.staged import StagedState
 from .._sampling.layout import Layout
 from .._sampling.repeats import BatchDigest
 from .._sampling.task import StoredDraw
@@ -61,6 +62,11 @@ _SHARED = [
     entry("round", Round, "planned draws"),
     entry("stop", Stop, "estimate planned"),
     entry("sequential", SequentialState, "tally closed current round_end unbinned seen_nonzero stop claim is_legacy"),
+    entry(
+        "staged",
+        StagedState,
+        "size tally extremes looks later is_stalled is_near_zero fixed main unchanged seen_nonzero totals",
+    ),
     entry("record", Record, "seed layout log outputs key unfinished evidence"),
     entry(
         "kept",

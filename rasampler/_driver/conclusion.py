@@ -64,7 +64,7 @@ def conclude(
 def near_zero_text(request: Request, feed: Feed) -> str:
     so_far = point_text(feed.rule.point(), request.questions[feed.number].goal)
     draws = request.draws_in_all(feed.rule.n)
-    target = request.questions[feed.number].goal.score.name
+    target = request.questions[feed.number].target.noun
     return (
         f"After {draws:,} draws the {target} cannot be told from 0: it is {so_far}. "
         f"If it is 0, no relative error can be reached and the run will never end. {_GIVE_ATOL}"
@@ -99,7 +99,7 @@ def _result(
     status: Status = "max_draws" if rule.wanted() <= rule.n else ending.status
     notes = list(verdict.notes)
     doubts = list(verdict.doubts)
-    warnings = []
+    warnings = list(verdict.warnings)
     if rule.complete:
         status = "decided" if verdict.decided else "gap" if verdict.is_gap else "complete"
         warnings += notes * (verdict.is_gap and not ending.was_warned)
@@ -109,13 +109,13 @@ def _result(
         if status == "max_time":
             text = f"<max_time> ended the run after {rule.n:,} of <n_draws={question.goal.max_draws}>."
             warnings.append(Note(text, EARLY_STOP))
-            notes += warnings
+            notes.append(warnings[-1])
         elif _budget_stood_in_for_size(question, feed):
             notes.append(_use_n_draws(question.goal))
     elif status != "running":
-        shortfall = advised = _shortfall(request, status, verdict, question.goal)
+        shortfall = advised = _shortfall(request, status, verdict, question.goal, rule.warning())
         if rule.is_stuck_near_zero():
-            advice = f"The {question.goal.score.name} may be 0, where no relative error can be reached. {_GIVE_ATOL}"
+            advice = f"The {question.target.noun} may be 0, where no relative error can be reached. {_GIVE_ATOL}"
             advised = Note(shortfall + f" {advice}")  # with no code, so that the result's text shows it
         notes.append(advised)
         warnings.append(shortfall if ending.was_told_of_atol else advised)
@@ -151,11 +151,11 @@ def _counting_all_draws(history: Callable[[], list[Point]], combination: Combina
     return [replace(point, n=combination.pilot_draws + point.n * combination.draws_in_each) for point in history()]
 
 
-def _shortfall(request: Request, status: Status, verdict: Verdict, goal: Goal) -> Note:
+def _shortfall(request: Request, status: Status, verdict: Verdict, goal: Goal, stall: str | None) -> Note:
     max_draws = (request.combination or goal).max_draws
     cause = {"interrupted": "An interrupt", "max_draws": f"<max_draws={max_draws}>"}.get(status, "<max_time>")
     if status == "max_draws" and goal.max_draws is None:
-        cause = "The limit on draws that are all 0"
+        cause = "The limit on draws that " + ("show too little" if stall else "are all 0")
     point = verdict.point
     ended = f"{cause} ended the run after {request.draws_in_all(verdict.point.n):,} draws"
     if not goal.atol:

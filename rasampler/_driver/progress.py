@@ -136,7 +136,7 @@ def _run_status(run: Run) -> str:
         bound = f", mean < {number_text(float(high), high.log(), 1, 'ROUND_CEILING')}" if point.high < math.inf else ""
         return f"{name}only zeros so far: cannot certify{bound}"
     if feed.unfinished and rule.is_stuck_near_zero():
-        return f"{name}{question.goal.score.name} near 0: give atol; {point_text(point, question.goal)}"
+        return f"{name}{question.target.noun} near 0: give atol; {point_text(point, question.goal)}"
     return name + (point_text(point, question.goal) if point.n else "")
 
 

@@ -8,6 +8,7 @@ import operator
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from typing import Any
 
+from .._targets.capped_mean import CappedMean
 from .._targets.mean import Mean
 from .._text.magnitudes import INFINITY, NAN, Span, log_of, wide
 from .fields import Details, ResultFields, details_of, new_source, span_of
@@ -17,6 +18,7 @@ _USE_RATIO = (
     "Dividing two intervals ignores that the outputs of one draw move together. For a far narrower interval, ask for "
     "target=rasampler.Ratio(numerator, denominator)."
 )
+_FROM_CAPPED = "value worked out from a capped mean"
 _OPERATIONS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 _EXACT_DIGITS = 800  # enough for any float, so that doubling a result rounds nothing
 
@@ -47,6 +49,7 @@ def combined(left: Any, right: Any, sign: str) -> dict[str, Any]:
             counts[source] = max(counts.get(source, 0), n)
     absolute = any(d.absolute for d in details) or sign in "+-"
     assumed = "the bounds of its parts" if any(d.assumed for d in details) else ""
+    is_capped = any(isinstance(d.target, CappedMean) or d.subject == _FROM_CAPPED for d in details)
     return {
         "estimate": float(span.estimate),
         "log_estimate": log_of(span.estimate),
@@ -64,7 +67,13 @@ def combined(left: Any, right: Any, sign: str) -> dict[str, Any]:
         "observed_c": math.nan,
         "notes": tuple(dict.fromkeys(notes)),
         "_details": Details(
-            any(d.log for d in details), absolute, span, counts=tuple(counts.items()), assumed=assumed, is_combined=True
+            any(d.log for d in details),
+            absolute,
+            span,
+            counts=tuple(counts.items()),
+            assumed=assumed,
+            is_combined=True,
+            subject=_FROM_CAPPED if is_capped else "",
         ),
     }
 

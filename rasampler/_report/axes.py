@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._text.magnitudes import wide
-from .fields import ResultFields, target_in, target_of
-from .text import named_target
+from .fields import ResultFields, details_of, target_in, target_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -67,5 +66,5 @@ def shared_target(members: Sequence[ResultFields]) -> str:
     """Name what all of these results are, as closely as is true of each."""
     if len(targets := set(map(target_of, members))) == 1:
         return targets.pop()
-    kinds = {target_in(each).name if named_target(each) else "estimate" for each in members}
+    kinds = {target_in(each).noun if details_of(each).is_named else "estimate" for each in members}
     return kinds.pop() if len(kinds) == 1 else "estimate"

@@ -13,7 +13,7 @@ from typing import Any, Literal
 
 from .._estimator.draws import Floats
 from .._estimator.rounding import float_above, float_below
-from .._rules.base import Point
+from .._rules.base import Capping, Point
 from .._targets.mean import Mean
 from .._targets.quantile import Quantile
 from .._targets.target import Target
@@ -67,6 +67,7 @@ class Details:
     subject: str = ""  # the target in words
     one_sided: str | None = None  # the only end that was asked for
     is_named: bool = False  # the caller gave `target`, so that nothing else says what the result is
+    capping: Capping | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -132,7 +133,7 @@ def threshold_of(result: ResultFields) -> Decimal | None:
 
 def target_of(result: ResultFields) -> str:
     if details_of(result).is_combined:
-        return "true value"
+        return details_of(result).subject or "true value"
     return details_of(result).subject or target_in(result).description
 
 

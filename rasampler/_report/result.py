@@ -65,7 +65,8 @@ class Result(ResultFields):
         repeats the run, and the seed is None if nothing was random.
     status
         "complete", "decided" (the threshold ended the run), "max_draws", "max_time" or "interrupted"; "gap", for a
-        quantile that lies between two values; or "running", for a `Study` that is not done.
+        quantile that lies between two values or a shortfall whose tolerance is out of reach; or "running",
+        for a `Study` that is not done.
     guaranteed
         The interval is proven under the caller's assumptions, and the draws do not contradict them.
     observed_c, notes
@@ -78,6 +79,16 @@ class Result(ResultFields):
     def target(self) -> Target | None:
         """What was estimated, such as ``Mean()`` or ``Ratio("cost", "orders")``. It is None after arithmetic."""
         return None if details_of(self).is_combined else target_in(self)
+
+    @property
+    def caps(self) -> tuple[float, float] | None:
+        """For a `CappedMean` whose first stage has ended, the lower and the upper cap."""
+        return None if (capping := details_of(self).capping) is None else capping.caps
+
+    @property
+    def beyond(self) -> float | None:
+        """With `caps`, a bound on the chance that a draw lies outside them. It and the interval share `delta`."""
+        return None if (capping := details_of(self).capping) is None else capping.beyond
 
     @property
     def draws(self) -> Floats | None:
@@ -134,12 +145,14 @@ class Result(ResultFields):
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as strict JSON: None for what is not finite, and the seed as a string.
 
-        If the call had a `target`, that is added, as the command line would write it.
+        If the call had a `target`, that is added, as the command line would write it, and so are `caps` and `beyond`.
         """
         fields = {field.name: _strict(getattr(self, field.name)) for field in dataclasses.fields(self)}
         seed = None if self.seed is None else str(self.seed)
         named = {"target": target_in(self).text} if details_of(self).is_named else {}
-        return {**fields, "seed": seed, **named}
+        capped = {} if self.caps is None else {"caps": list(self.caps), "beyond": self.beyond}
+        worked_out = {"target": subject} if self.target is None and (subject := details_of(self).subject) else {}
+        return {**fields, "seed": seed, **named, **capped, **worked_out}
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the estimate and its interval against the number of draws, and return the axes. It needs `[plot]`."""
@@ -223,6 +236,7 @@ def result_from(
             subject=question.subject,
             is_named=question.is_named,
             one_sided=goal.one_sided,
+            capping=verdict.capping,
         ),
     )
 

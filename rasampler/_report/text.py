@@ -55,7 +55,8 @@ def assumed_text(result: ResultFields) -> str:
 
 def named_target(result: ResultFields) -> str:
     """Say what the result is, unless it is from a call that asked for plain means or quantiles."""
-    return f"the {target_of(result)}" if details_of(result).is_named else ""
+    details = details_of(result)
+    return f"the {target_of(result)}" if details.is_named or (details.is_combined and details.subject) else ""
 
 
 def one_sided_text(result: ResultFields) -> str | None:

@@ -45,7 +45,7 @@ def checked_bounds(given: Options, setting: Setting) -> tuple[Goal, Support]:
         c=None if c is None or estimate_c else spread(c),
         estimate_c=estimate_c,
         sd=None if given.get("sd") is None else positive("sd", given["sd"]),
-        kurtosis=None if given.get("kurtosis") is None else _kurtosis(given["kurtosis"]),
+        kurtosis=checked_kurtosis(given),
     )
     lower, upper = _range_of_mean(given, METHODS[method], log)
     _check_method(method, bounds, log, setting.has_fresh_draws)
@@ -61,6 +61,11 @@ def checked_delta(given: Options) -> float:
     return probability("delta", given["delta"])
 
 
+def method_in(given: Options) -> str:
+    """Return the method of a target that lists its own, which has been checked against that list."""
+    return str(given.get("method") or "sequential")
+
+
 def checked_range(given: Options, log: bool = False) -> tuple[Scaled | None, Scaled | None]:
     """Return the ends that were given."""
     lower, upper = (
@@ -74,8 +79,10 @@ def checked_range(given: Options, log: bool = False) -> tuple[Scaled | None, Sca
     return lower, upper
 
 
-def _kurtosis(value: Any) -> float:
-    number = float(real_number("kurtosis", value))
+def checked_kurtosis(given: Options) -> float | None:
+    if given.get("kurtosis") is None:
+        return None
+    number = float(real_number("kurtosis", given["kurtosis"]))
     if not 1 <= number < math.inf:
         raise ValueError(
             f"kurtosis must be a finite number of at least 1, but it is {number:g}. A normal law has 3: "
@@ -139,5 +146,12 @@ def _choices(fresh_draws: bool) -> Note:
     unproven = {'<method="clt">': "the usual normal approximation"}
     unproven |= {'<c="estimate">': "take c from a pilot run"} if fresh_draws else {}
     first = "No method can promise an accuracy without some assumption about the draws X. Give what you know:"
-    second = "If you know none of these, you can have an answer with no guarantee:"
-    return listed(first, _GUARANTEEING) + Note("\n", in_flags=" ") + listed(second, unproven)
+    capped = Note("target=CappedMean()", in_flags="--target 'capped_mean()'")
+    second = (
+        "If you know none of these, do not guess one from a pilot. With "
+        + capped
+        + " you get a proof for the mean of draws whose rarest extremes count at a cap."
+    )
+    third = "Or you can have an answer with no guarantee:"
+    line = Note("\n", in_flags=" ")
+    return listed(first, _GUARANTEEING) + line + second + line + listed(third, unproven)

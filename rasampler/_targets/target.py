@@ -77,6 +77,10 @@ class Target(abc.ABC):
         return dataclasses.replace(self, **changes)
 
     @property
+    def noun(self) -> str:
+        return self.name.replace("_", " ")
+
+    @property
     def quantile_level(self) -> float | None:
         return None
 
@@ -96,7 +100,7 @@ class Target(abc.ABC):
         """Write it as the command line takes it."""
         parts = []
         for field in dataclasses.fields(self):
-            if (value := getattr(self, field.name)) is not None:
+            if (value := getattr(self, field.name)) is not None and not (field.kw_only and value == field.default):
                 shown = (
                     number_text(value)
                     if isinstance(value, float) and field.name not in self.output_fields

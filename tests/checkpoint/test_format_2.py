@@ -12,9 +12,12 @@ import pytest
 from laws import holds
 
 from rasampler import (
+    CappedMean,
     Difference,
     Probability,
     Ratio,
+    Sd,
+    Shortfall,
     approximate,
     approximate_many,
     approximate_product,
@@ -121,6 +124,10 @@ CASES = {
     "ratio-clt": (approximate, pair, 0.5, {"eps": 0.03, "method": "clt", "target": Ratio(0, 1)}, 4200),
     "difference": (approximate, pair, 0.25, {"eps": 0.05, "upper": 1, "target": Difference(1, 0)}, 500),
     "probability": (approximate, uniform, 0.5, {"atol": 0.03, "target": Probability(above=0.5)}, 500),
+    "capped-mean": (approximate, uniform, 0.5, {"eps": 0.05, "target": CappedMean()}, 500),
+    "spread": (approximate, uniform, 12**-0.5, {"eps": 0.05, "kurtosis": 2, "target": Sd()}, 500),
+    "shortfall-first-stage": (approximate, uniform, 0.9, {"eps": 0.02, "upper": 1, "target": Shortfall(0.8)}, 300),
+    "shortfall": (approximate, uniform, 0.9, {"eps": 0.02, "kurtosis": 2, "target": Shortfall(0.8)}, 2000),
     "sweep": (approximate_many, {"a": uniform, ("b", 2): uniform}, 0.5, {"eps": 0.05, "c": 0.6}, 500),
 }
 

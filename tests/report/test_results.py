@@ -18,8 +18,17 @@ from rasampler import approximate, dnf, from_draws
 
 def test_the_public_names():
     assert sorted(rasampler.__all__) == [
-        *("CheckpointError", "Command", "Difference", "GuaranteeWarning", "Interrupted", "Mean", "Probability"),
-        *("Quantile", "Ratio", "Result", "Results", "SamplerError"),
+        *(
+            "CappedMean",
+            "CheckpointError",
+            "Command",
+            "Difference",
+            "GuaranteeWarning",
+            "Interrupted",
+            "Mean",
+            "Probability",
+        ),
+        *("Quantile", "Ratio", "Result", "Results", "SamplerError", "Sd", "Shortfall"),
         *(
             "Study",
             "Trial",

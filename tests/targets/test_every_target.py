@@ -12,7 +12,20 @@ import pytest
 from laws import essence, holds, keeps_promise, quietly
 
 import rasampler
-from rasampler import Difference, Mean, Probability, Quantile, Ratio, Study, approximate, approximate_many, from_draws
+from rasampler import (
+    CappedMean,
+    Difference,
+    Mean,
+    Probability,
+    Quantile,
+    Ratio,
+    Sd,
+    Shortfall,
+    Study,
+    approximate,
+    approximate_many,
+    from_draws,
+)
 from rasampler._targets.table import TARGETS
 
 
@@ -46,6 +59,16 @@ CASES = {
     ),
     "ratio, sd": Case(Ratio("cost", "orders"), {"sd": 1.1}, 2, "ratio cost / orders"),
     "ratio, kurtosis": Case(Ratio("wait", "orders"), {"kurtosis": 6}, 4 / 3, "ratio wait / orders"),
+    "sd, range": Case(Sd("orders"), {"upper": 3}, 1.25**0.5, "standard deviation of orders"),
+    "sd, kurtosis": Case(Sd("orders"), {"kurtosis": 1.7}, 1.25**0.5, "standard deviation of orders"),
+    "shortfall, kurtosis": Case(
+        Shortfall(0.55, "orders"), {"kurtosis": 1.5}, 23 / 9, "expected shortfall above the 0.55-quantile of orders"
+    ),
+    "shortfall, range": Case(
+        Shortfall(0.4, "orders"), {"upper": 3}, 2.25, "expected shortfall above the 0.4-quantile of orders"
+    ),
+    # No draw is beyond any caps that these could get, so the capped mean is the mean.
+    "capped mean": Case(CappedMean("orders"), {}, 1.5, "capped mean of orders"),
 }
 each_case = pytest.mark.parametrize("case", CASES.values(), ids=CASES)
 each_kind = pytest.mark.parametrize("case", {type(case.target): case for case in CASES.values()}.values(), ids=TARGETS)
@@ -134,7 +157,8 @@ def test_a_result_says_what_it_is(case):
 @each_case
 def test_each_way_to_stop(case):
     close = run(case, days, atol=0.05 * case.truth)
-    assert close.guaranteed and abs(close.estimate - case.truth) <= 0.05 * case.truth and not close.notes
+    assert close.guaranteed and abs(close.estimate - case.truth) <= 0.05 * case.truth
+    assert len(close.notes) == (close.caps is not None)
     decided = run(case, days, eps=0.001, threshold=0.7 * case.truth)
     assert (decided.status, decided.side) == ("decided", "above")
     timed = run(case, days, max_time=100, max_draws=500)
@@ -170,7 +194,7 @@ def test_one_side_is_tighter_and_the_other_claims_nothing(case, side):
     ):
         both, one = ask(**method), ask(one_sided=side)
         assert sign * one.interval[place] > sign * both.interval[place]
-        assert one.interval[1 - place] in (math.inf, -math.inf, 0, 1, *case.bounds.values())
+        assert one.interval[1 - place] in (math.inf, -math.inf, 0, 1, 3 / 2, *case.bounds.values())  # 3/2 is for Sd
         assert f"the {case.words} is at {'least' if side == 'lower' else 'most'}" in str(one)
 
 
@@ -185,7 +209,9 @@ def test_all_targets_share_one_set_of_draws_and_a_sweep():
     assert [same(each) for each in results.values()] == [same(run(case, days, eps=0.1)) for case in CASES.values()]
     sweep = approximate_many({"a": days, "b": days}, delta=0.2, joint=True, **options)
     for each in sweep.values():
-        assert all(holds(each[name], case.truth) and each[name].delta == 0.2 / 20 for name, case in CASES.items())
+        assert all(
+            holds(each[name], case.truth) and each[name].delta == 0.2 / (2 * len(CASES)) for name, case in CASES.items()
+        )
 
 
 @each_kind
