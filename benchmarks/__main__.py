@@ -7,18 +7,35 @@ import platform
 import joblib
 import numpy as np
 
-NAMES = ["driver", "workers", "hosts", "kept", "questions", "ratios", "estimator", "paper", "draws", "dnf", "files"]
+NAMES = [
+    "driver",
+    "workers",
+    "hosts",
+    "kept",
+    "questions",
+    "ratios",
+    "staged",
+    "estimator",
+    "paper",
+    "draws",
+    "dnf",
+    "files",
+]
 
 
 def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(NAMES)}; default: all")
     parser.add_argument("--repeats", type=int, default=3, help="timings of which the median is taken")
-    parser.add_argument("--runs", type=int, default=400, help="seeds for each law in `draws`; `ratios` takes a quarter")
+    parser.add_argument(
+        "--runs", type=int, default=400, help="seeds for each law in `draws`; `ratios` and `staged` take a quarter"
+    )
     parser.add_argument("--seeds", type=int, default=5, help="seeds for each row of `workers`")
     parser.add_argument("--figure", help="where `draws` saves its figure, such as docs/draws.png")
     parser.add_argument(
-        "--only", default="", help="in `driver`, `workers` and `ratios`, only the cases whose name contains this"
+        "--only",
+        default="",
+        help="in `driver`, `workers`, `ratios` and `staged`, only the cases whose name contains this",
     )
     parser.add_argument("--pepin", help="the path of a pepin binary, to compare with in `dnf`")
     options = parser.parse_args()
