@@ -29,9 +29,8 @@ def main():
     mean, sd = -MEANS @ HOLDINGS, math.sqrt(HOLDINGS @ COVARIANCE @ HOLDINGS)
     z = NormalDist().inv_cdf(LEVEL)
     exact = {"value at risk": mean + sd * z, "shortfall": mean + sd * NormalDist().pdf(z) / (1 - LEVEL)}
-    print(results)
     for name, result in results.items():
-        print(f"Exact {name}: {exact[name]:.2f}")
+        print(f"{result}\nExact:     {exact[name]:.2f}\n")
         assert result.interval[0] < exact[name] < result.interval[1]
 
 

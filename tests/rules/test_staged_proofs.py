@@ -142,3 +142,11 @@ def test_the_shortfall_leaves_room_for_the_gap():
     assert rule._second.change(np.array([0.0, start + 1])).values == pytest.approx(
         [start - margin, start - margin + 10]
     )
+
+
+@pytest.mark.parametrize("distance", [-0.25, -0.15, 0.15, 0.25])
+def test_a_threshold_is_decided_only_outside_the_widened_interval(distance):
+    values = np.random.default_rng(1).exponential(1, 10**5)
+    threshold = 1 + math.log(10) + distance
+    verdict = told(rule_for(Shortfall(0.9), atol=0.05, kurtosis=6, threshold=threshold), values).verdict()
+    assert verdict.decided and not verdict.point.low <= threshold <= verdict.point.high

@@ -186,11 +186,11 @@ def test_an_interrupt_leaves_an_interval_and_a_checkpoint(case, checkpoint):
 @pytest.mark.parametrize("side", ["lower", "upper"])
 def test_one_side_is_tighter_and_the_other_claims_nothing(case, side):
     place, sign = (0, 1) if side == "lower" else (1, -1)
-    table = days(np.random.default_rng(1), 500)
+    table = days(np.random.default_rng(1), 3000)
     method = {"method": "sequential", **case.bounds} if "c" in case.bounds else {}
     for ask in (
         lambda **more: from_draws(table, **options_of(case, **more)),
-        lambda **more: run(case, days, n_draws=500, **more),
+        lambda **more: run(case, days, n_draws=3000, **more),
     ):
         both, one = ask(**method), ask(one_sided=side)
         assert sign * one.interval[place] > sign * both.interval[place]

@@ -232,7 +232,7 @@ EDGES = {
         stats.lomax(1.5).expect(ub=stats.lomax(1.5).ppf(0.2)) / 0.2,
     ),
 }
-each_stop = pytest.mark.parametrize("stop", [{"eps": 0.2}, {"n_draws": 2000}], ids=repr)
+each_stop = pytest.mark.parametrize("stop", [{"eps": 0.2}, {"n_draws": 10_000}], ids=repr)
 
 
 @pytest.mark.slow
