@@ -102,13 +102,13 @@ class StagedRule(Rule):
     def tell(self, piece: Piece) -> None:
         assert isinstance(piece, Draws)
         while len(piece):
-            # With n_draws, those that no stage wants are only counted.
-            room = max(self._step_end() - self.n, 0)
-            part, piece = (piece[:room], piece[room:]) if room else (piece, piece[:0])
+            room = self._step_end() - self.n
+            assert room > 0
+            part, piece = piece[:room], piece[room:]
             self.state.tally.add(part)
-            if room and self.state.fixed is None:
+            if self.state.fixed is None:
                 self._tell_first(part.in_units(0))
-            elif room and self.main:
+            elif self.main:
                 self._tell_main(self.main, part.in_units(0))
 
     def first_draws(self) -> Draws:

@@ -41,4 +41,4 @@ def proven_equal(n: int, goal: Goal) -> str:
 
 def too_few(n: int, is_in_first_stage: bool) -> str:
     ended = "The run ended in its first stage, which bounds nothing. " if is_in_first_stage else ""
-    return Note(f"{ended}{n:,} draws are too few to bound this target with these settings.", "too few")
+    return Note(f"{ended}With these settings, the draws are too few to bound this target: it had {n:,}.", "too few")

@@ -24,7 +24,7 @@ from .bounds import checked_delta, checked_range, method_in
 from .bounds_text import range_text
 from .target import Proof, Setting, Target, output_label, output_text
 
-_LEAST_FIRST = 100
+_LEAST_FIRST, _FEW_FIRST = 100, 25
 _SHARE_OF_FLOOR, _SHARE_OF_SIZE = 0.05, 0.1  # for the first stage: of the normal rule's draws, or of n_draws
 _BEYOND_SHARE = 0.05  # of delta
 _USUAL_SIZE = 10_000  # for which the caps are set, in a run with neither a tolerance nor a size
@@ -129,6 +129,11 @@ class _Capped(Recipe):
             notes.append(
                 f"The caps matter here: they changed {int(totals[0]):,} of the draws, and with no caps the draws "
                 f"average {whole.mean:.4g}, where the capped mean is about {estimate:.4g}."
+            )
+        if first < _FEW_FIRST:
+            notes.append(
+                f"The caps were set from only {int(first)} of the draws, so they may cut off much of the law. Use "
+                f"{4 * _FEW_FIRST} draws or more."
             )
         capping = Capping((low, high), beyond)
         return replace(verdict, capping=capping, notes=(*notes, *verdict.notes), warnings=tuple(notes[1:]))

@@ -135,12 +135,12 @@ def test_a_file_that_was_kept_for_one_target_serves_another(case, tmp_path):
 
 @each_kind
 def test_a_checkpoint_of_another_target_is_refused(case, checkpoint):
-    run(case, n_draws=20, checkpoint=checkpoint)
+    run(case, n_draws=100, checkpoint=checkpoint)
     other = dataclasses.replace(
         case.target, **{case.target.output_fields[0]: "cost" if "wait" in case.words else "wait"}
     )
     with pytest.raises(rasampler.CheckpointError, match="another run"):
-        run(case, n_draws=20, checkpoint=checkpoint, target=other)
+        run(case, n_draws=100, checkpoint=checkpoint, target=other)
 
 
 @each_case

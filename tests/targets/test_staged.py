@@ -70,6 +70,22 @@ def test_caps_that_matter_bring_a_warning_with_the_uncapped_average():
     assert result.guaranteed and holds(result, 1)
 
 
+def test_caps_from_a_handful_of_draws_bring_a_warning():
+    with pytest.warns(GuaranteeWarning) as caught:
+        run(exponentials, CappedMean(), n_draws=20)
+    assert "from only 5 of the draws" in str(caught[-1].message)
+
+
+@pytest.mark.parametrize("size", [1, 3, 9, 17, 203])
+@pytest.mark.parametrize("value", [None, 0.0, 3.0])
+def test_a_fixed_size_takes_every_draw(size, value):
+    sampler = exponentials if value is None else constant(value)
+    bounds = [{"kurtosis": 9}, {"lower": 0, "upper": 99}, {"method": "clt"}]
+    cases = [(target, given) for target in (Sd(), Shortfall(0.5)) for given in bounds]
+    cases += [(Sd(), {"kurtosis": 9, "method": "psi"}), (CappedMean(), {}), (CappedMean(), {"method": "clt"})]
+    assert {quietly(run, sampler, target, n_draws=size, **given).n_draws for target, given in cases} == {size}
+
+
 def test_a_first_stage_of_zeros_goes_on():
     result = quietly(run, seldom(0.001), CappedMean(), eps=0.3)
     assert result.caps[1] > 1 and holds(result, 0.001) and result.status == "complete"
