@@ -163,9 +163,16 @@ def test_targets_that_make_no_sense(make, message):
         make()
 
 
+def released_results():
+    return pickle.loads((Path(__file__).parent.parent / "data" / "results-3.pickle").read_bytes())
+
+
 def test_results_that_the_last_release_pickled_have_a_target_and_a_plot():
-    results = pickle.loads((Path(__file__).parent.parent / "data" / "results-3.pickle").read_bytes())
+    results = released_results()
     assert [each.target for each in results.values()] == [Mean(), Mean(), Quantile(0.5), Mean()]
-    assert all(len(each.plot().lines[-1].get_xdata()) > 5 for each in results.values()) and "0.5-quantile" in str(
-        results["c"]
-    )
+    assert "0.5-quantile" in str(results["c"]) and all(each.plot().lines for each in results.values())
+
+
+@pytest.mark.skipif(np.__version__.startswith("1."), reason="their histories hold arrays that NumPy 2 pickled")
+def test_results_that_the_last_release_pickled_keep_their_history():
+    assert all(len(each.plot().lines[-1].get_xdata()) > 5 for each in released_results().values())
