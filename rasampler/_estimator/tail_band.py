@@ -45,13 +45,13 @@ def tail_band(largest: Floats, n: int, tail: float, log_chance: float, lowest: f
     # A share of the sample is at most `most` times the true chance, and at least `least` times it.
     most = tail / _last_at_level(lambda a: _divergence(tail, a) - level, tail)
     least = _last_at_level(lambda b: _divergence(b, tail) - level, tail) / tail
+    if least <= SMALLEST / tail:
+        return TailBand(start, above, math.inf, 0.0, 1.0)
 
     # Between one draw and the next below it, the sample's share above is constant.
     steps = largest - np.append(largest[1:], lowest)
     shares = np.arange(1, len(largest) + 1) / (n * tail)
     if_lower = _area(steps[rank - 1 :], 1 - shares[rank - 1 :] / most)
-    if least <= SMALLEST / tail:
-        return TailBand(start, above, math.inf, 0.0, 1.0)
     if_higher = _area(steps[: rank - 1], shares[: rank - 1] / least - 1)
 
     each = math.exp(log_chance) * _COUNT_SHARE / rank

@@ -38,7 +38,7 @@ class Forecaster:
     def __init__(self, rounds: Rounds, shares: Shares) -> None:
         self.rounds = rounds
         goal = rounds.goal
-        self.z = -float(normal_quantile(-log_wealth_needed(1.0, goal)))
+        self.z = normal_reach(goal.delta)
         self._level = log_wealth_needed(shares.aimed or 1.0, goal)
         self._price = aimed_price(self._level)
         self._mixture_price = 2 * (log_wealth_needed(shares.early, goal) + 2)

@@ -13,7 +13,6 @@ from .._estimator.plain_bets import mixture
 from .._estimator.quantile_bets import LEAST_FOR_WIDTH, QuantilePairs, half_line_ends, log_factors
 from .._estimator.ranks import RankRound, Ranks
 from .._estimator.score import QuantileScore
-from .._estimator.tolerance import Tolerance
 from .base import MOST_DRAWS, Goal
 from .forecasts import aimed_price
 from .shares import log_wealth_for_claim, log_wealth_needed, shares_of
@@ -32,7 +31,7 @@ class QuantileBook:
         self.shares = shares_of(goal)
         self.p = level_of(goal)
         self.variance = self.p * (1 - self.p)
-        self.tolerance = Tolerance(goal.eps, goal.atol)
+        self.tolerance = goal.tolerance_in(0)
         self._pairs: QuantilePairs | None = None
 
     def centre(self, ranks: Ranks) -> float:

@@ -47,7 +47,7 @@ def staged(method: str, recipe: Recipe) -> Method:
         rule=functools.partial(StagedRule, recipe),
         on_existing=functools.partial(_verdict_on_all, recipe),
         family=recipe.family,
-        bets=True,  # whatever the method, the order of existing draws decides their stage or their pair
+        bets=True,  # whatever the method, the order of existing draws decides their stage or their group
     )
 
 
@@ -60,7 +60,6 @@ class StagedRule(Rule):
         self.streams = streams
         self.state = state = StagedState(recipe.first_size(goal)) if state is None else state
         self.main: Rule | None = None
-        self._width = 1
         if state.fixed is None and not state.size:
             self._look()
         elif state.fixed is not None:
@@ -178,6 +177,11 @@ class StagedRule(Rule):
             return self.state.is_stalled
         return self.main.only_zeros and self._zeros_that_prove() == math.inf
 
+    @property
+    def _width(self) -> int:
+        assert isinstance(self._second, SecondStage)
+        return self._second.width
+
     def _index_of(self, changed: int) -> int:
         return min(self.state.size + self._width * changed, MOST_DRAWS)
 
@@ -225,9 +229,8 @@ class StagedRule(Rule):
         assert state.fixed is not None
         self._second = second = self.recipe.second(self.goal, state.fixed.tolist())
         if isinstance(second, SecondStage):
-            self._width = width = second.width
-            most = self.goal.max_draws and max(self.goal.max_draws - state.size, 0) // width
-            goal = replace(second.goal, max_draws=most, zero_limit=STALL_LIMIT // width)
+            most = self.goal.max_draws and max(self.goal.max_draws - state.size, 0) // second.width
+            goal = replace(second.goal, max_draws=most, zero_limit=STALL_LIMIT // second.width)
             self.main = rule_for(goal, self.streams, state.main)
             state.main = self.main.state
 

@@ -20,14 +20,15 @@ def reworded(verdict: Verdict, goal: Goal) -> Verdict:
         return tuple(note for note in notes if getattr(note, "code", None) not in _ABOUT_CHANGED_DRAWS)
 
     notes, doubts = others(verdict.notes), others(verdict.doubts)
+    codes = {getattr(note, "code", None) for note in verdict.notes}
     bound = "the bounds" if goal.kurtosis is None else f"<kurtosis={goal.kurtosis:g}>"
     remedy = f"Run again with a larger bound. {NEW_SEED}"
     if doubts != verdict.doubts:
         doubts += (Note(f"The draws contradict {bound}, so the result is not guaranteed. {remedy}", "bound"),)
-    elif any(getattr(note, "code", None) == "bound" for note in verdict.notes):
+    elif "bound" in codes:
         warning = f"The draws have a heavier tail than is usual under {bound}, and the guarantee rests on that."
         notes += (Note(f"{warning} {remedy}", "bound"),)
-    if any(getattr(note, "code", None) == "too many" for note in verdict.notes):
+    if "too many" in codes:
         notes += (Note("The checkpoint holds more than <n_draws>, so this is the wider interval of an early stop."),)
     return replace(verdict, notes=notes, doubts=doubts)
 
