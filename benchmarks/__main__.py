@@ -13,6 +13,7 @@ NAMES = [
     "hosts",
     "kept",
     "questions",
+    "designs",
     "ratios",
     "staged",
     "estimator",

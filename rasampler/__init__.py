@@ -30,6 +30,7 @@ __all__ = [
     "approximate_product",
     "approximate_sum",
     "best_of",
+    "first_to_meet",
     "from_counts",
     "from_draws",
     "psi_estimate",
@@ -39,14 +40,16 @@ __all__ = [
 
 if TYPE_CHECKING:
     from . import dnf as dnf
-    from ._api.approximate import approximate, approximate_many
+    from ._api.approximate import approximate
     from ._api.approximate_async import approximate_async
     from ._api.best_of import best_of
     from ._api.compound import approximate_product, approximate_sum
     from ._api.existing import from_counts, from_draws
+    from ._api.first_to_meet import first_to_meet
     from ._api.offline import psi_estimate, required_draws
     from ._api.replay import replay
     from ._api.study import Study, Trial
+    from ._api.sweep import approximate_many
     from ._report.result import Result
     from ._report.results import Results
     from ._sampling.command import Command
@@ -61,7 +64,9 @@ if TYPE_CHECKING:
 else:
     # Names load on first use. Every call starts its own workers, and they need only a small part of the package.
     _MODULES = {
-        **dict.fromkeys(("approximate", "approximate_many"), "._api.approximate"),
+        "approximate": "._api.approximate",
+        "approximate_many": "._api.sweep",
+        "first_to_meet": "._api.first_to_meet",
         **dict.fromkeys(("approximate_product", "approximate_sum"), "._api.compound"),
         **dict.fromkeys(("psi_estimate", "required_draws"), "._api.offline"),
         **dict.fromkeys(("from_counts", "from_draws"), "._api.existing"),

@@ -8,7 +8,7 @@ from typing import Any
 
 from ._options import OPTIONS, flag_of
 
-_OTHER_ARGUMENTS = ("target", "outputs", "minimize", "paired", "scratch")
+_OTHER_ARGUMENTS = ("target", "outputs", "minimize", "paired", "baseline", "at_most", "at_least", "scratch")
 _MARK = re.compile(rf"<({'|'.join([*OPTIONS, *_OTHER_ARGUMENTS])})(?:=([^<>]*))?>")
 _SWITCHES = {"log=False": "no --log", "audit=False": "--no-audit"}
 # The code of a note that a warning gives and a result's status repeats, so that its text need not.

@@ -30,19 +30,19 @@ class Option:
     """Every option is taken by `approximate` and `approximate_many`. `also` lists the others that take it."""
 
     kind: Literal["goal", "bound", "method", "results", "program", "run"]
-    also: str  # among study, existing (from_draws), best (best_of) and compound (a sum or a product)
+    also: str  # among study, existing (from_draws), best (best_of), first (first_to_meet) and compound (sums)
     flag: Flag | None = None
     default: Any = None
     is_by_key: bool = False  # it may be given for each output, target or sampler
 
 
-def _bound(help: str, also: str = "best", reads: str = "number") -> Option:
-    commands = "run plan estimate best" if also else "run plan estimate"
-    return Option("bound", f"study existing compound {also}", Flag(commands, reads, help), is_by_key=True)
+def _bound(help: str, also: str = "best first", reads: str = "number") -> Option:
+    flag = Flag(f"run plan estimate {also}", reads, help)
+    return Option("bound", f"study existing compound {also}", flag, is_by_key=True)
 
 
 def _for_run(reads: str, help: str, metavar: str | None = None, *, also: str = "", default: Any = None) -> Option:
-    return Option("run", f"best compound {also}", Flag("run best dnf", reads, help, metavar), default)
+    return Option("run", f"best first compound {also}", Flag("run best first dnf", reads, help, metavar), default)
 
 
 class Keywords(TypedDict, total=False):
@@ -52,8 +52,8 @@ class Keywords(TypedDict, total=False):
         Number,
         Option(
             "goal",
-            "study best compound",
-            Flag("run plan best", "number", "the absolute error; with --eps, the larger of the two counts"),
+            "study best first compound",
+            Flag("run plan best first", "number", "the absolute error; with --eps, the larger of the two counts"),
             is_by_key=True,
         ),
     ]
@@ -74,8 +74,8 @@ class Keywords(TypedDict, total=False):
         Levels,
         Option(
             "goal",
-            "study existing",
-            Flag("run plan estimate", "levels", "estimate these quantiles, as 0.95 or 50%%,99%%,mean", "P,Q"),
+            "study existing first",
+            Flag("run plan estimate first", "levels", "estimate these quantiles, as 0.95 or 50%%,99%%,mean", "P,Q"),
         ),
     ]
     n_draws: Annotated[
@@ -95,8 +95,8 @@ class Keywords(TypedDict, total=False):
         Word,
         Option(
             "method",
-            "study existing best compound",
-            Flag("run plan estimate best dnf", "method", "{methods}; clt needs no bound, and is unproven"),
+            "study existing best first compound",
+            Flag("run plan estimate best first dnf", "method", "{methods}; clt needs no bound, and is unproven"),
             is_by_key=True,
         ),
     ]
@@ -119,42 +119,47 @@ class Keywords(TypedDict, total=False):
         ),
     ]
     seed: Annotated[
-        Any, Option("run", "study existing best compound", Flag("run plan estimate best dnf", "whole", "repeats a run"))
+        Any,
+        Option(
+            "run",
+            "study existing best first compound",
+            Flag("run plan estimate best first dnf", "whole", "repeats a run"),
+        ),
     ]
     n_jobs: Annotated[
         int | Literal["auto"] | None,
         Option(
             "run",
-            "best compound",
-            Flag("run plan best dnf", "jobs", "the number of workers, -1 for all cores, or auto", "JOBS", "jobs"),
+            "best first compound",
+            Flag("run plan best first dnf", "jobs", "the number of workers, -1 for all cores, or auto", "JOBS", "jobs"),
             "auto",
         ),
     ]
-    executor: Annotated[Executor | None, Option("run", "best compound")]
+    executor: Annotated[Executor | None, Option("run", "best first compound")]
     audit: Annotated[
         bool,
         Option(
             "run",
-            "best compound",
-            Flag("run best dnf", "switch", "make no draw twice to check the workers", name="no-audit"),
+            "best first compound",
+            Flag("run best first dnf", "switch", "make no draw twice to check the workers", name="no-audit"),
             True,
         ),
     ]
-    vectorized: Annotated[bool | None, Option("run", "best compound")]
+    vectorized: Annotated[bool | None, Option("run", "best first compound")]
     batch_size: Annotated[
         int | None,
         Option(
             "run",
-            "best compound",
-            Flag("run plan best dnf", "whole", "draws in each call of a vectorised sampler", "N"),
+            "best first compound",
+            Flag("run plan best first dnf", "whole", "draws in each call of a vectorised sampler", "N"),
         ),
     ]
     max_seed: Annotated[
         int | None,
         Option(
             "program",
-            "study best compound",
-            Flag("run plan best", "whole", "the largest seed that the sampler is given", "N"),
+            "study best first compound",
+            Flag("run plan best first", "whole", "the largest seed that the sampler is given", "N"),
         ),
     ]
     max_draws: Annotated[int | None, _for_run("whole", "stop after this many draws", "N", also="study")]
@@ -167,7 +172,7 @@ class Keywords(TypedDict, total=False):
         _for_run("text", "add every draw to this CSV file, and make none that it has", "FILE", also="study"),
     ]
     checkpoint_key: Annotated[str | None, _for_run("text", "names the sampler's version for the checkpoint", "KEY")]
-    progress: Annotated[bool | None, Option("run", "best compound")]
+    progress: Annotated[bool | None, Option("run", "best first compound")]
 
 
 class _Positional(TypedDict, total=False):
@@ -184,11 +189,11 @@ class _Positional(TypedDict, total=False):
         float | None,
         Option(
             "goal",
-            "study existing best compound",
-            Flag("run plan estimate best dnf", "share", "the probability of a larger error"),
+            "study existing best first compound",
+            Flag("run plan estimate best first dnf", "share", "the probability of a larger error"),
         ),
     ]
-    c: Annotated[Spread, _bound("a bound on sd/mean", also="", reads="spread")]
+    c: Annotated[Spread, _bound("a bound on sd/mean", also="first", reads="spread")]
 
 
 class Options(_Positional, Keywords, total=False):

@@ -1,25 +1,21 @@
-"""The public functions that draw: one sampler, or a sweep of them."""
+"""The public function that draws from one sampler."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, TypeVar, overload
+from typing import TYPE_CHECKING, Any, overload
 
-from .._numbers import probability
-from .._options import BY_KEY, Keywords, Number, Spread
+from .._options import Keywords, Number, Spread
 from .._report.result import Result
 from .._report.results import Results
 from .._targets.target import Target
-from .asked import asked_of, listed_outputs, shared_delta, with_delta
-from .call import Call, delivered, execute
-from .for_each import for_each, is_for_each, naming
+from .call import Call
+from .execution import delivered, execute
 from .keywords import list_in_signature, with_defaults
-from .requests import asked_of_one, by_key, request_for, settings_from
+from .requests import asked_of_one, request_for, settings_from
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
-
-Key = TypeVar("Key")
 
 
 @overload
@@ -113,10 +109,10 @@ def approximate(
     one_sided
         "upper" or "lower", with `n_draws`: spend all of `delta` on that end. The other is the known bound, or infinite.
     target
-        What to estimate in place of the mean: a `Mean`, `Quantile`, `Probability`, `Difference` or `Ratio`. Each
-        says what its bounds are about. A mapping from names to targets gives `Results` from the same draws, and each
-        argument above but `delta` and `n_draws` can then be a mapping from name. `outputs` and `quantile` are short
-        forms of it.
+        What to estimate in place of the mean: a `Mean`, `Quantile`, `Probability`, `Difference`, `Ratio`, `Sd`,
+        `Shortfall` or `CappedMean`. Each says what its bounds are about. A mapping from names to targets gives
+        `Results` from the same draws, and each argument above but `delta` and `n_draws` can then be a mapping from
+        name. `outputs` and `quantile` are short forms of it.
     outputs
         The keys or positions to take from a draw of several numbers. The call then returns `Results`, and each
         argument above but `delta` can be a mapping from output.
@@ -186,137 +182,4 @@ def approximate(
     return result
 
 
-@overload
-def approximate_many(  # type: ignore[overload-overlap]
-    samplers: Mapping[Any, Any],
-    eps: Number = None,
-    delta: float | None = None,
-    c: Spread = None,
-    *,
-    outputs: None = None,
-    target: Target | None = None,
-    **options: Unpack[Keywords],
-) -> Results: ...
-
-
-@overload
-def approximate_many(  # type: ignore[overload-overlap]
-    samplers: Mapping[Key, Any],
-    eps: Number = None,
-    delta: float | None = None,
-    c: Spread = None,
-    *,
-    outputs: Iterable[Any],
-    **options: Unpack[Keywords],
-) -> dict[Key, Results]: ...
-
-
-@overload
-def approximate_many(  # type: ignore[overload-overlap]
-    samplers: Mapping[Key, Any],
-    eps: Number = None,
-    delta: float | None = None,
-    c: Spread = None,
-    *,
-    target: Mapping[Any, Target],
-    **options: Unpack[Keywords],
-) -> dict[Key, Results]: ...
-
-
-@overload
-def approximate_many(
-    samplers: Iterable[Any],
-    eps: Number = None,
-    delta: float | None = None,
-    c: Spread = None,
-    *,
-    outputs: None = None,
-    target: Target | None = None,
-    **options: Unpack[Keywords],
-) -> list[Result]: ...
-
-
-@overload
-def approximate_many(
-    samplers: Iterable[Any],
-    eps: Number = None,
-    delta: float | None = None,
-    c: Spread = None,
-    *,
-    outputs: Iterable[Any],
-    **options: Unpack[Keywords],
-) -> list[Results]: ...
-
-
-@overload
-def approximate_many(
-    samplers: Iterable[Any],
-    eps: Number = None,
-    delta: float | None = None,
-    c: Spread = None,
-    *,
-    target: Mapping[Any, Target],
-    **options: Unpack[Keywords],
-) -> list[Results]: ...
-
-
-def approximate_many(
-    samplers: Mapping[Any, Any] | Iterable[Any],
-    eps: Number = None,
-    delta: float | None = None,
-    c: Spread = None,
-    *,
-    outputs: Iterable[Any] | None = None,
-    target: Target | Mapping[Any, Target] | None = None,
-    **options: Unpack[Keywords],
-) -> dict[Any, Any] | list[Any]:
-    """Run `approximate` for many samplers on one pool. A mapping gives `Results`, and a sequence a list.
-
-    With `outputs` or a mapping of targets, each sampler has `Results` of its own, in a list, or in a dict that prints,
-    plots and exports as one table.
-
-    Parameters
-    ----------
-    samplers
-        A mapping or a sequence of samplers.
-    options
-        Those of `approximate`. A tolerance, a bound, `threshold` or `method` is one value for all, a mapping or a
-        sequence: for each output or target if there are several, and else for each sampler. `joint` splits `delta`
-        among all the results. Each sampler's seed derives from `seed` and its key, and is in its result.
-        `max_draws` is for each sampler, and `max_time` for the whole sweep. `checkpoint` and `keep` name a folder,
-        which gets a file for each sampler.
-
-    Examples
-    --------
-    >>> samplers = {scale: lambda rng, scale=scale: rng.exponential(scale) for scale in (1, 10)}
-    >>> results = approximate_many(samplers, eps=0.05, delta=0.01, c=1.0, seed=1)
-    >>> round(results[10].estimate)
-    10
-    """
-    given = with_defaults("approximate_many", options, eps=eps, delta=delta, c=c)
-    settings = settings_from(given)
-    names = listed_outputs(outputs)
-    keyed = by_key(samplers)
-    for name, value in (("eps", None if is_for_each(eps) else eps), ("delta", delta)):
-        if value is not None:
-            probability(name, value)
-    by_sampler = (*BY_KEY, "quantile") if isinstance(given["quantile"], Mapping) else BY_KEY
-    has_several = names is not None or isinstance(target, Mapping)
-    each = dict.fromkeys(keyed, given) if has_several else for_each(given, keyed, "sampler's key", by_sampler)
-    asked = {}
-    for key, own in each.items():
-        with naming("Sampler", key):
-            asked[key] = asked_of(own, names, target)
-    delta = shared_delta(given, sum(map(len, asked.values())))
-    requests = {}
-    for key, sampler in keyed.items():
-        with naming("Sampler", key):
-            requests[key] = request_for(sampler, with_delta(asked[key], delta), settings)
-    answer = execute(Call.of(requests, settings, given, is_sweep=True))
-    shaped = answer.results if isinstance(samplers, Mapping) else list(answer.results.values())
-    results: dict[Any, Any] | list[Any] = delivered(answer, shaped, is_sweep=True)
-    return results
-
-
 list_in_signature(approximate)
-list_in_signature(approximate_many)

@@ -2,32 +2,30 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
+from .._driver.race_referee import RaceReferee
 from .._kept.store import MOST_NUMBERS
-from .._keys import key_text
 from .._notes import Note, refusal
 from .._numbers import MissingArgument, flag, one_of, positive, probability
-from .._options import OPTIONS, taken_by
-from .._report.choice import Choice
+from .._report.choice import NOT_ALL_GUARANTEED, Choice
 from .._report.result import with_details
 from .._report.results import Results
 from .._rules.methods import METHODS
 from .._rules.race import Race, RaceTerms
-from .._sampling.seeds import seed_as_int, seed_for_key
-from . import arguments as check
+from .._targets.versus import COMMON_BOUNDS
 from .asked import asked_of
-from .call import Answer, Call, delivered, execute
+from .call import Call
+from .execution import Answer, delivered, execute
 from .for_each import for_each, naming
-from .keywords import with_defaults
+from .keywords import refuse_others, with_defaults
+from .lockstep import saved_as_kept_draws, with_a_call_for_each_draw
 from .requests import by_key, request_for, settings_from
 
 MOST_SAMPLERS = 10_000
-_REFUSED = ("outputs", "target", *(name for name in OPTIONS if name not in taken_by("best")))
-_CHOICES = 'Give every sampler one kind of bound: a range, <sd>, <kurtosis> or <method="bernoulli">.'
 
 
 def best_of(
@@ -59,9 +57,7 @@ def best_of(
     >>> best_of(designs, atol=0.2, delta=0.05, sd=1, seed=1).key
     'b'
     """
-    for name in _REFUSED:
-        if (value := options.pop(name, None)) is not None and value is not False:
-            raise ValueError(f"best_of takes no {name}: it compares single means, to within atol. Leave it out.")
+    refuse_others("best_of", "best", options, "it compares single means, to within atol")
     if atol is None or delta is None:
         raise MissingArgument(Note("Give <atol>, the largest difference that does not matter to you, and <delta>."))
     atol = positive("atol", atol)
@@ -71,18 +67,11 @@ def best_of(
         raise ValueError(f"Give from 2 to {MOST_SAMPLERS:,} samplers to choose among, not {len(keyed):,}.")
     given = with_defaults("best_of", options, delta=delta / len(keyed))
     if flag("paired", paired):
-        if given["batch_size"] not in (None, 1):
-            raise refusal(
-                "<paired=True> gives each draw a call of its own, so it takes no <batch_size>. Leave one out."
-            )
-        given["batch_size"] = 1
+        given = with_a_call_for_each_draw(given)
     method = METHODS[one_of("method", given["method"] or "sequential", METHODS)]
     if method.size or (method.needs and all(given.get(name) is None for name in method.needs)):
-        raise refusal(f'{_CHOICES} For an answer with no guarantee, use <method="clt">.')
-    # The bets read the draws themselves, so a race is saved as kept draws.
-    if not isinstance(check.keep(given["keep"]), Path):
-        given["keep"] = check.path("checkpoint", given["checkpoint"]) or True
-        given["checkpoint"] = None
+        raise refusal(f'{COMMON_BOUNDS} For an answer with no guarantee, use <method="clt">.')
+    given = saved_as_kept_draws(given)
     settings = settings_from(given)
     requests = {}
     for key, own in for_each(given, keyed, "sampler's key").items():
@@ -92,19 +81,16 @@ def best_of(
     scale = -atol if flag("minimize", minimize) else atol
     terms = RaceTerms.of(goals, scale, delta, goals[0].max_draws or MOST_NUMBERS, is_paired=paired)
     if not terms.has_a_common_bound:
-        raise refusal(_CHOICES)
-    seed = seed_as_int(given["seed"])
+        raise refusal(COMMON_BOUNDS)
     call = Call.of(requests, settings, given, is_sweep=True)
-    answer = execute(
-        replace(call, race=terms, unseeded_base=seed, seed=given["seed"] if given["seed"] is None else seed)
-    )
-    assert answer.race is not None
+    answer = execute(replace(call, is_paired=paired, referee=functools.partial(RaceReferee, terms)))
+    assert isinstance(answer.referee, RaceReferee)
     assumed = "the bound on kurtosis for each difference too" if paired and given["kurtosis"] is not None else ""
-    choice: Choice = delivered(answer, _choice(answer, answer.race, seed, assumed))
+    choice: Choice = delivered(answer, _choice(answer, answer.referee.race, assumed))
     return choice
 
 
-def _choice(answer: Answer, race: Race, seed: int, assumed: str) -> Choice:
+def _choice(answer: Answer, race: Race, assumed: str) -> Choice:
     terms = race.terms
     keys = list(answer.results)
     # The caller thinks in atol, so each error is told as a distance.
@@ -120,10 +106,7 @@ def _choice(answer: Answer, race: Race, seed: int, assumed: str) -> Choice:
         )
         answer.warnings += notes
     if not all(result.guaranteed for result in results.values()):
-        notes.append("Not every sampler's result is guaranteed, so the choice is not: see their notes.")
-    is_repeated = all(
-        each.seed == (seed if terms.is_paired else seed_for_key(seed, key_text(key))) for key, each in results.items()
-    )
+        notes.append(NOT_ALL_GUARANTEED)
     return Choice(
         keys[race.leader],
         results,
@@ -134,7 +117,7 @@ def _choice(answer: Answer, race: Race, seed: int, assumed: str) -> Choice:
         status,
         not notes,
         tuple(notes),
-        seed if is_repeated else None,
+        answer.seed,
         race.paths,
         terms.scale < 0,
         assumed,

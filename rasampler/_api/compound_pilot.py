@@ -24,7 +24,8 @@ from .._report.result import Result, Status
 from .._sampling.compound import Part
 from .._sampling.seeds import seed_for_key
 from .asked import asked_of
-from .call import Call, execute
+from .call import Call
+from .execution import execute
 from .keywords import with_defaults
 from .requests import request_for
 

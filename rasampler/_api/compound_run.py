@@ -29,8 +29,9 @@ from .._sampling.compound import CappedCompound, Compound, Part, in_rows, record
 from .._sampling.seeds import seed_as_int
 from . import arguments as check
 from .asked import asked_of
-from .call import Call, delivered, execute
+from .call import Call
 from .compound_pilot import NO_TIME, USUAL_SIZE, Pilot, run_pilot, time_left
+from .execution import delivered, execute
 from .keywords import with_defaults
 from .requests import request_for, settings_from
 

@@ -50,7 +50,7 @@ def result_of(picked: Sequence[Any], asked: Asked, seed: Any, source: str | None
     if not is_stopped and question.method.on_existing is None:
         raise refusal(f'<method="{question.goal.method}"> needs fresh draws. Leave the method out.')
     shown = with_threshold(question, asked.given.get("threshold"))
-    draws, row_notes, doubts = _checked_rows(question, picked)
+    draws, row_notes, doubts = checked_rows(question, picked)
     if is_stopped and row_notes:
         row_notes, doubts = [], [_REORDERED]
     if any(isinstance(values, DoubtedDraws) for values in picked):
@@ -88,7 +88,7 @@ def _question_for_stopped(asked: Asked, n: int) -> Question:
     return question_for_run(replace(asked, given=given), timed=False, layout=Layout(True), is_stopped=True)
 
 
-def _checked_rows(question: Question, picked: Sequence[Any]) -> tuple[Draws, list[str], list[str]]:
+def checked_rows(question: Question, picked: Sequence[Any]) -> tuple[Draws, list[str], list[str]]:
     """Return the draws that the rule is to be told, and the notes and doubts on their independence."""
     plain = (np.asarray(values) if isinstance(values, StoppedDraws) else values for values in picked)
     by_pick = dict(zip(question.target.picks, map(converted_values, plain), strict=True))

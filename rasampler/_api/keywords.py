@@ -7,7 +7,7 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import Any, cast, get_args
 
-from .._options import OPTIONS, Keywords, Options
+from .._options import OPTIONS, Keywords, Options, taken_by
 
 _DEFAULTS = {name: option.default for name, option in OPTIONS.items()}
 # Spelling alone would point rtol to atol, which is another kind of tolerance.
@@ -21,6 +21,7 @@ _CALLED_ELSEWHERE = {
     "max_retries": "retries",
 }
 _ADVICE = {
+    "baseline": ". To compare samplers with one of them, give them all to approximate_many.",
     "confidence": ". For 95% confidence, give delta=0.05.",
     "weights": (
         ". For a mean, multiply each draw by its weight inside the sampler. For a quantile that gives a wrong answer: "
@@ -38,6 +39,13 @@ def with_defaults(function: str, options: Mapping[str, Any], **positional: Any) 
             hint = _ADVICE.get(name, f". Did you mean {meant!r}?" if meant else "")
             raise TypeError(f"{function}() got an unexpected keyword argument {name!r}{hint}")
     return cast(Options, {**_DEFAULTS, **options, **positional})
+
+
+def refuse_others(function: str, name_in_table: str, options: dict[str, Any], why: str) -> None:
+    """Remove the options of `approximate` that this function does not take, and refuse any that was set."""
+    for name in ("outputs", "target", *(name for name in OPTIONS if name not in taken_by(name_in_table))):
+        if (value := options.pop(name, None)) is not None and value is not False:
+            raise ValueError(f"{function} takes no {name}: {why}. Leave it out.")
 
 
 def list_in_signature(function: Callable[..., Any]) -> None:

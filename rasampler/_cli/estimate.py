@@ -11,12 +11,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, cast
 
-import numpy as np
-
 from .. import GuaranteeWarning, Result, Results, psi_estimate
 from .._api.asked import Asked, asked_of, shared_delta, with_delta
+from .._api.baseline import asked_of_difference
+from .._api.existing_differences import checked_group, difference_of
 from .._api.existing_result import result_of, with_threshold
 from .._api.goals import question_for_existing
+from .._estimator.draws import Floats, Ints
 from .._keys import key_text
 from .._notes import message_of
 from .._numbers import probability
@@ -24,12 +25,13 @@ from .._options import Options
 from .._report.results import Sweep
 from .._sampling.seeds import seed_as_int, seed_for_key
 from .._targets.question import Question
+from .groups import Labels, baselines_of, partner_rows, rows_by_group
 from .messages import say_notes
 from .per_output import given_options, options_of
 from .reading import allows_infinite, read_draws
 from .targets import asked_by_targets, chooser_for, columns_of
 
-MOST_GROUPS = 10_000
+_Found = tuple[Any, Any, Result]  # with its group and its key
 
 
 @dataclass(frozen=True)
@@ -42,34 +44,87 @@ class _Wanted:
     label: str  # begins a message about it
 
 
+@dataclass(frozen=True)
+class _Table:
+    columns: dict[str | None, Floats]
+    rows: dict[Any, Ints] | None  # of each group of --by
+    ids: Labels | None  # of --paired-on
+    doubts: list[str]
+
+    def picked(self, wanted: _Wanted, group: Any) -> list[Floats]:
+        columns = [self.columns[name] for name in wanted.columns]
+        return columns if self.rows is None else [column[self.rows[group]] for column in columns]
+
+
 def results(arguments: argparse.Namespace) -> Result | Results | Sweep:
     wanted = _wanted(arguments)
     if arguments.joint and len(wanted) == 1 and arguments.by is None:
         noun = "target" if arguments.target else "column"
         raise ValueError(f"--joint splits delta among several {noun}s. Give --{noun} more than once, or drop --joint.")
-    groups, doubts = _groups(arguments, wanted)
-    delta = shared_delta({"delta": arguments.delta, "joint": arguments.joint}, len(wanted) * len(groups))
+    table = _table(arguments, wanted)
     table_seed = seed_as_int(arguments.seed)
-    # As in from_draws, targets share one shuffle, and so their table has one seed to print.
-    shuffles_all = arguments.seed is not None or (arguments.target and any(w.question.method.bets for w in wanted))
-    found = Sweep({group: Results() for group in groups})
-    for (group, table), each in itertools.product(groups.items(), wanted):
-        with _naming(each.label, group), warnings.catch_warnings():
-            warnings.simplefilter("ignore", GuaranteeWarning)  # the result's notes say the same
-            seed = table_seed if group is None else seed_for_key(table_seed, key_text(group))
-            is_shuffled = each.question.method.bets or shuffles_all
-            (own,) = with_delta([each.asked], delta)
-            result = result_of([table[column] for column in each.columns], own, seed if is_shuffled else None)
-        if result.seed is not None:
-            result = replace(result, seed=table_seed)  # the one that --seed takes, to repeat the whole table
-        found[group][own.key] = replace(result, guaranteed=False, notes=(*doubts, *result.notes)) if doubts else result
+    found = Sweep()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", GuaranteeWarning)  # the result's notes say the same
+        for group, key, result in (_plain if arguments.baseline is None else _differences)(
+            arguments, table, wanted, table_seed
+        ):
+            if result.seed is not None:
+                result = replace(result, seed=table_seed)  # the one that --seed takes, to repeat the whole table
+            if table.doubts:
+                result = replace(result, guaranteed=False, notes=(*table.doubts, *result.notes))
+            found.setdefault(group, Results())[key] = result
     if wanted[0].asked.stored_name is not None:
         return found[None] if arguments.by is None else found
     return found[None][None] if arguments.by is None else Results({group: each[None] for group, each in found.items()})
 
 
+def _plain(arguments: argparse.Namespace, table: _Table, wanted: list[_Wanted], seed: int) -> Iterator[_Found]:
+    groups = list(table.rows or [None])
+    # As in from_draws, targets share one shuffle, and so their table has one seed to print.
+    shuffles_all = arguments.seed is not None or (arguments.target and any(w.question.method.bets for w in wanted))
+    for group, each in itertools.product(groups, _sharing_delta(arguments, wanted, len(groups))):
+        with _naming(each.label, group):
+            shuffle = _seed_of(seed, group) if each.question.method.bets or shuffles_all else None
+            yield group, each.asked.key, result_of(table.picked(each, group), each.asked, shuffle)
+
+
+def _differences(arguments: argparse.Namespace, table: _Table, wanted: list[_Wanted], seed: int) -> Iterator[_Found]:
+    assert table.rows is not None
+    baselines = baselines_of(list(table.rows), arguments.baseline)
+    ids = table.ids
+    partners = {group: partner_rows(ids, table.rows, group, to) if ids else None for group, to in baselines.items()}
+    for each in _sharing_delta(arguments, wanted, len(baselines)):
+        checked = {}
+        for group in table.rows:
+            with _naming(each.label, group):
+                checked[group] = checked_group(table.picked(each, group), each.asked, _seed_of(seed, group))
+        asked = _asked_of_difference(arguments, each.asked)
+        for group, baseline in baselines.items():
+            with _naming(each.label, group):
+                result = difference_of(checked[group], checked[baseline], asked, _seed_of(seed, group), partners[group])
+                yield group, asked.key, result
+
+
+def _asked_of_difference(arguments: argparse.Namespace, asked: Asked) -> Asked:
+    return asked_of_difference(asked, asked, arguments.baseline, is_paired=arguments.paired_on is not None)
+
+
+def _sharing_delta(arguments: argparse.Namespace, wanted: list[_Wanted], groups: int) -> list[_Wanted]:
+    delta = shared_delta({"delta": arguments.delta, "joint": arguments.joint}, len(wanted) * groups)
+    return [replace(each, asked=with_delta([each.asked], delta)[0]) for each in wanted]
+
+
+def _seed_of(table_seed: int, group: Any) -> int:
+    return table_seed if group is None else seed_for_key(table_seed, key_text(group))
+
+
 def _wanted(arguments: argparse.Namespace) -> list[_Wanted]:
     """Check all that can be checked before a long read."""
+    if arguments.baseline is not None and not arguments.by:
+        raise ValueError("--baseline names one of the groups of --by. Give --by, with the column that has that name.")
+    if arguments.paired_on is not None and arguments.baseline is None:
+        raise ValueError("--paired-on matches each group's rows with those of a baseline. Give --by and --baseline.")
     chosen = _columns(arguments)
     wanted = []
     for asked in asked_by_targets(arguments, positions=False) if arguments.target else _asked_by_columns(arguments):
@@ -82,6 +137,8 @@ def _wanted(arguments: argparse.Namespace) -> list[_Wanted]:
         with _naming(label):
             if asked.given.get("c") == "estimate":
                 raise ValueError("--c estimate needs fresh draws. For an answer with no assumption, use --method clt.")
+            if arguments.baseline is not None:
+                _asked_of_difference(arguments, asked)
             question = with_threshold(question_for_existing(asked), asked.given.get("threshold"))
         wanted.append(_Wanted(asked, question, columns, label))
     return wanted
@@ -100,35 +157,31 @@ def _asked_by_columns(arguments: argparse.Namespace) -> list[Asked]:
     return with_delta(asked_of(cast(Options, given), outputs), probability("delta", arguments.delta))
 
 
-def _groups(arguments: argparse.Namespace, wanted: list[_Wanted]) -> tuple[dict[Any, dict[Any, Any]], list[str]]:
-    """Return the columns, by name, of each group that --by names, or of all the rows under None; and any doubts."""
+def _table(arguments: argparse.Namespace, wanted: list[_Wanted]) -> _Table:
     columns = list(dict.fromkeys(column for each in wanted for column in each.columns))
     by = list(dict.fromkeys(arguments.by or ()))
     chooser = chooser_for([each.asked for each in wanted])
     if by and (None in columns or not set(by).isdisjoint(columns)):
         raise ValueError(f"--by names the column of groups. Name another, that of the draws, with {chooser}.")
-    labels: list[dict[str, int]] = [{} for _ in by]
+    if arguments.paired_on is not None and arguments.paired_on in (*by, *columns):
+        raise ValueError("--paired-on needs a column of its own, such as a seed or an id. Name another.")
+    texts: dict[str, dict[str, int]] = {name: {} for name in (*by, arguments.paired_on) if name is not None}
     infinite = any(allows_infinite(each.question) for each in wanted)
-    read = read_draws(arguments, arguments.file, [*columns, *by], labels, infinite=infinite, chooser=chooser)
-    table = dict(zip(columns, read.columns, strict=False))
-    if not by:
-        return {None: table}, read.doubts
-    label_numbers = read.columns[len(columns) :]
-    order = np.lexsort(label_numbers[::-1])  # which is stable, and sorts by its last key first
-    numbers = np.column_stack(label_numbers)[order].astype(int)
-    starts = np.flatnonzero(np.diff(numbers, axis=0, prepend=-1).any(axis=1))
-    if len(starts) > MOST_GROUPS:
-        raise ValueError(f"--by {' '.join(by)} has {len(starts):,} values, and the limit is {MOST_GROUPS:,} groups.")
-    groups = {}
-    texts = list(map(list, labels))
-    for row, chosen in zip(numbers[starts], np.split(order, starts[1:]), strict=True):
-        key = tuple(each[number] for each, number in zip(texts, row, strict=True))
-        groups[key if key[1:] else key[0]] = {column: draws[chosen] for column, draws in table.items()}
-    return groups, []
+    read = read_draws(
+        arguments, arguments.file, [*columns, *texts], list(texts.values()), infinite=infinite, chooser=chooser
+    )
+    labels = {
+        name: Labels.of(name, numbers, texts[name])
+        for name, numbers in zip(texts, read.columns[len(columns) :], strict=True)
+    }
+    rows = rows_by_group([labels[name] for name in by]) if by else None
+    return _Table(dict(zip(columns, read.columns, strict=False)), rows, labels.get(arguments.paired_on), read.doubts)
 
 
 def plain_report(arguments: argparse.Namespace) -> str:
-    others = arguments.delta is not None or arguments.seed is not None or arguments.plot is not None or arguments.by
+    others = any(
+        getattr(arguments, name) is not None for name in ("delta", "seed", "plot", "by", "baseline", "paired_on")
+    )
     if others or arguments.log or arguments.joint or given_options(arguments, arguments.column, "--column"):
         raise ValueError(
             "--lam gives a plain estimate, with no --delta, bound, --method, --log, --joint, --seed or --plot. "

@@ -10,12 +10,13 @@ import importlib.util
 import os
 import sys
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from types import ModuleType
 from typing import IO, Any
 
 from .. import Command
+from .._api.requests import by_key
 
 
 @contextlib.contextmanager
@@ -45,12 +46,25 @@ def sampler_of(arguments: argparse.Namespace) -> Any:
     return load_sampler(source) if isinstance(source, str) else source
 
 
+def load_samplers(references: Sequence[str]) -> dict[Any, Any]:
+    """Return samplers by key. A single reference may name a dict or a list of them."""
+    names = [reference.rpartition(":")[2] for reference in references]
+    loaded = list(map(load_sampler, references))
+    if len(loaded) == 1 and is_several(loaded[0]):
+        return by_key(loaded[0])
+    return dict(zip(names if len(set(names)) == len(names) else references, loaded, strict=True))
+
+
+def is_several(loaded: Any) -> bool:
+    return isinstance(loaded, (Mapping, list, tuple)) and not callable(loaded)
+
+
 def load_sampler(reference: str) -> Any:
     place, _, name = reference.rpartition(":")
     if not place or not all(part.isidentifier() for part in name.split(".")):
         raise ValueError(
-            f"{reference!r} names no sampler. Write model.py:sampler or package.module:sampler, "
-            f"or put -- before a program."
+            f"{reference!r} names no sampler. Write model.py:sampler or package.module:sampler. "
+            f"Put -- before a program."
         )
     is_file = place.endswith(".py") or os.path.isfile(place)
     if is_file and not os.path.isfile(place):

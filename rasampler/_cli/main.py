@@ -5,20 +5,20 @@ from __future__ import annotations
 import argparse
 import os
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TextIO
 
-from .. import CheckpointError, Interrupted, Result, Results, SamplerError, approximate
+from .. import CheckpointError, Interrupted, Result, SamplerError
 from .._notes import flags_of, message_of
-from .._options import OPTIONS
-from . import best, estimate
+from . import choices, estimate, run
 from .failures import failure_text
-from .loading import opened, sampler_of, sampler_source
+from .loading import opened, sampler_source
 from .messages import live_notes, say, say_notes
 from .output import check_plot, print_answer, save_plot, statuses_of
 from .parser import build_parser
-from .per_output import given_options, output_keys
-from .targets import refuse_rivals, target_arguments
+from .per_output import given_options, run_options
+from .targets import refuse_rivals
 
 COMPLETE = 0
 SAMPLER_FAILED = 1
@@ -33,7 +33,8 @@ def main() -> int:
         with _reserved_output() as output:
             return _execute(arguments, output)
     except SamplerError as error:
-        say(failure_text(error, sampler_source(arguments) if "sampler" in arguments else None))
+        is_only_sampler = "sampler" in arguments and error.key is None
+        say(failure_text(error, sampler_source(arguments) if is_only_sampler else None))
         return SAMPLER_FAILED
     except BrokenPipeError:
         return COMPLETE
@@ -77,7 +78,7 @@ def _execute(arguments: argparse.Namespace, output: TextIO) -> int:
     if arguments.plot is not None:
         check_plot(Path(arguments.plot))
     try:
-        result = {"run": _run, "estimate": estimate.results, "dnf": _dnf, "best": _best}[arguments.command](arguments)
+        result = _COMMANDS[arguments.command](arguments)
     except Interrupted as interrupted:
         result = interrupted.result if interrupted.results is None else interrupted.results
     by = " ".join(dict.fromkeys(getattr(arguments, "by", None) or ()))
@@ -90,32 +91,11 @@ def _execute(arguments: argparse.Namespace, output: TextIO) -> int:
     )
 
 
-def _run(arguments: argparse.Namespace) -> Result | Results:
-    keys = output_keys(arguments.outputs, positions=not arguments.program)
-    if arguments.target:
-        target, options = target_arguments(arguments, positions=not arguments.program)
-        options["target"] = target
-        if arguments.joint and not isinstance(target, dict):
-            raise ValueError("--joint splits delta among several targets. Give --target again, or drop --joint.")
-    else:
-        options = given_options(arguments, keys, "--outputs") | {"outputs": keys}
-    sampler = sampler_of(arguments)
-    if sampler is None:
-        raise ValueError("There is no sampler. Name one, as in model.py:sampler, or end with -- and a program.")
-    with live_notes():
-        result: Result | Results = approximate(sampler, **options, **_run_options(arguments))
-    return result
-
-
-def _best(arguments: argparse.Namespace) -> Any:
-    return best.choice(arguments, _run_options(arguments))
-
-
 def _dnf(arguments: argparse.Namespace) -> Result:
     from .. import dnf
     from ..dnf._reader import read_stream
 
-    options = given_options(arguments, None, "output of that name") | _run_options(arguments)
+    options = given_options(arguments, None, "output of that name") | run_options(arguments)
     with opened(arguments.file, "There is no formula. Name a file, or pipe it in.") as (stream, name):
         formula = read_stream(stream, name)
     if formula.weights:
@@ -124,10 +104,13 @@ def _dnf(arguments: argparse.Namespace) -> Result:
         return (dnf.probability if formula.weights else dnf.count)(formula, **options)
 
 
-def _run_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    """Return the options that this command has a flag for, but for those that can be given by key."""
-    names = (name for name, option in OPTIONS.items() if not option.is_by_key and name != "quantile")
-    return {name: getattr(arguments, name) for name in names if name in arguments}
+_COMMANDS: dict[str, Callable[[argparse.Namespace], Any]] = {
+    "run": run.results,
+    "estimate": estimate.results,
+    "best": choices.best,
+    "first": choices.first,
+    "dnf": _dnf,
+}
 
 
 def _reserved_output() -> TextIO:

@@ -12,12 +12,13 @@ from typing import Any, TextIO
 from .. import Result, Results
 from .._notes import flags_of
 from .._report.axes import require_matplotlib
-from .._report.choice import Choice
+from .._report.choice import Choice, ChoiceFields
+from .._report.first_choice import FirstChoice
 from .._report.results import Sweep
 from .._report.table import as_text, key_label, notes_of
 from .messages import say, was_said
 
-Answer = Result | Results | Sweep | Choice
+Answer = Result | Results | Sweep | Choice | FirstChoice
 
 
 def statuses_of(answer: Answer) -> set[str]:
@@ -33,8 +34,8 @@ def print_answer(answer: Answer, as_json: bool, output: TextIO, by: str) -> None
         return dataclasses.replace(each, notes=tuple(note for note in each.notes if unsaid and not was_said(note)))
 
     result = answer._flat() if isinstance(answer, Sweep) else answer
-    bare: Result | Choice | str
-    if isinstance(result, Choice):
+    bare: Result | ChoiceFields | str
+    if isinstance(result, ChoiceFields):
         bare = result
         noted = list[tuple[str, str]]()
     elif isinstance(result, Results):

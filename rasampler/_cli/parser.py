@@ -23,6 +23,7 @@ _EXAMPLES = {
         "run model.py:day --outputs wait,busy --eps 5% --delta 0.05 --kurtosis wait=10 --upper busy=1",
         "run model.py:clinic --target 'ratio(total_wait, patients)' --eps 2% --delta 0.05 --kurtosis 30",
         "run model.py:sampler --target 'quantile(95%)' --n-draws 100 --one-sided upper --delta 0.05",
+        "run model.py:today model.py:pooled --baseline today --paired --atol 0.1 --delta 0.05 --kurtosis 30",
     ],
     "plan": [
         "plan --eps 0.05 --delta 1e-6 --c 1",
@@ -33,9 +34,11 @@ _EXAMPLES = {
         "estimate draws.csv --delta 0.01 --c 2 --column loss",
         "estimate runs.csv --delta 0.05 --column wait --column busy --kurtosis wait=10 --upper busy=1",
         "estimate runs.csv --delta 0.05 --target 'late=probability(wait, above=5)' --target 'quantile(0.95, cost)'",
+        "estimate runs.csv --delta 0.05 --column wait --kurtosis 30 --by design --baseline today --paired-on seed",
         "estimate draws.txt --lam 0.5",
     ],
     "best": ["best model.py:fifo model.py:priority --atol 0.1 --delta 0.05 --kurtosis 10 --minimize"],
+    "first": ["first model.py:by_servers --at-most 5 --atol 0.25 --delta 0.05 --kurtosis 100"],
     "dnf": ["dnf formula.dnf --eps 0.1 --delta 0.05"],
 }
 
@@ -110,10 +113,25 @@ _TITLES = {
 # Flags that stand for no option of the table, each with its kind and its commands.
 _OWN_FLAGS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "minimize": ("goal", "best", {"action": "store_true", "help": "the least mean is the best"}),
-    "paired": ("goal", "best", {"action": "store_true", "help": "give every sampler the same random numbers"}),
+    "at-most": ("goal", "first", {"type": _number, "metavar": "LIMIT", "help": "the target is to be at most this"}),
+    "at-least": ("goal", "first", {"type": _number, "metavar": "LIMIT", "help": "or at least this"}),
+    "baseline": (
+        "goal",
+        "run estimate",
+        {
+            "metavar": "NAME",
+            "help": "give each other sampler, or each other group of --by, as its difference from this",
+        },
+    ),
+    "paired": ("goal", "run best", {"action": "store_true", "help": "give every sampler the same random numbers"}),
+    "paired-on": (
+        "goal",
+        "estimate",
+        {"metavar": "COLUMN", "help": "match each row with the baseline's that has the same seed or id in this column"},
+    ),
     "target": (
         "goal",
-        "run plan estimate",
+        "run plan estimate first",
         {
             "action": "append",
             "metavar": "[NAME=]TARGET",
@@ -136,14 +154,19 @@ _OWN_FLAGS: dict[str, tuple[str, str, dict[str, Any]]] = {
         {"metavar": "REGEX", "help": "finds the draw in what it prints, as in 'mean wait: (\\S+)'"},
     ),
     "scratch": ("program", "run plan", {"action": "store_true", "help": "run each call in a new, empty folder"}),
-    "json": ("output", "run plan estimate best dnf", {"action": "store_true", "help": "print JSON and nothing else"}),
+    "json": (
+        "output",
+        "run plan estimate best first dnf",
+        {"action": "store_true", "help": "print JSON and nothing else"},
+    ),
     "plot": (
         "output",
-        "run estimate best dnf",
+        "run estimate best first dnf",
         {"metavar": "FILE", "help": "save a picture of the result (needs the extra [plot])"},
     ),
 }
 _SAMPLER = "model.py:sampler or package.module:sampler; or leave it out, and end with -- and a program"
+_SAMPLERS = "each as model.py:sampler; or one name of a dict or list of them"
 
 
 def _flags_of(command: str) -> Iterator[tuple[str, str, dict[str, Any]]]:
@@ -174,7 +197,7 @@ def build_parser() -> argparse.ArgumentParser:
         epilog=epilog([examples[0] for examples in _EXAMPLES.values()]),
     )
     parser.add_argument("--version", action="version", version=f"rasampler {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="{run,plan,estimate,best,dnf}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="{run,plan,estimate,best,first,dnf}")
 
     def command(name: str, summary: str, required: list[str]) -> argparse.ArgumentParser:
         sub = commands.add_parser(name, help=summary, description=summary, epilog=epilog(_EXAMPLES[name]))
@@ -184,7 +207,8 @@ def build_parser() -> argparse.ArgumentParser:
         return sub
 
     run = command("run", "estimate the mean, or another target, of a Python sampler or of a program", ["delta"])
-    run.add_argument("sampler", nargs="?", help=_SAMPLER)
+    run.add_argument("sampler", nargs="?", help=f"{_SAMPLER}. It may name a dict or a list of samplers")
+    run.add_argument("others", nargs="*", metavar="sampler", help="more samplers, for a row each")
 
     plan = command("plan", "show the draws that each method needs, and the time", ["delta"])
     plan.add_argument("sampler", nargs="?", help=f"a file of earlier draws, or a sampler to try: {_SAMPLER}")
@@ -203,7 +227,12 @@ def build_parser() -> argparse.ArgumentParser:
     estimate.add_argument("--lam", type=_number, help="print the plain Psi-estimate at this lambda, with no guarantee")
 
     best = command("best", "pick the sampler with the best mean", ["atol", "delta"])
-    best.add_argument("samplers", nargs="+", help="each as model.py:sampler; or one name of a dict or list of them")
+    best.add_argument("samplers", nargs="+", help=_SAMPLERS)
+
+    first = command(
+        "first", "find the first sampler, from the worst to the best, that meets a limit", ["atol", "delta"]
+    )
+    first.add_argument("samplers", nargs="+", help=_SAMPLERS)
 
     summary = "count the solutions of a DNF formula or, if it has weights, find its probability"
     dnf = command("dnf", summary, ["eps", "delta"])

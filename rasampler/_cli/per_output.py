@@ -7,9 +7,10 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from .._options import BY_KEY, flag_of
+from .._options import BY_KEY, OPTIONS, flag_of
 
 Key = str | int
+SAMPLERS = "the list of samplers"  # as a source of keys
 _NAME = r'\s*(?:"([^"]*)"|([^,]*?))\s*(?:,|\Z)'
 
 
@@ -57,3 +58,9 @@ def given_options(
 def options_of(key: Key | None, options: dict[str, Any]) -> dict[str, Any]:
     chosen = {name: value.get(key) if isinstance(value, dict) else value for name, value in options.items()}
     return {name: value for name, value in chosen.items() if value is not None}
+
+
+def run_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Return the options that this command has a flag for, but for those that can be given by key."""
+    names = (name for name, option in OPTIONS.items() if not option.is_by_key and name != "quantile")
+    return {name: getattr(arguments, name) for name in names if name in arguments}

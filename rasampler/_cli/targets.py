@@ -12,7 +12,7 @@ from .._api.asked import Asked, asked_of
 from .._options import Options
 from .._sampling.outputs import WHOLE
 from .._targets.target import Target
-from .per_output import given_options, options_of
+from .per_output import SAMPLERS, given_options, options_of
 from .target_text import named_target_in
 
 _RIVALS = {
@@ -29,17 +29,23 @@ def refuse_rivals(arguments: argparse.Namespace) -> None:
             raise ValueError(f"--target cannot be used with --{flag}: {remedy}.")
 
 
-def target_arguments(arguments: argparse.Namespace, *, positions: bool) -> tuple[Any, dict[str, Any]]:
-    """Return the library's `target`, and the options that can be given by key."""
-    named = [named_target_in(text, positions=positions) for text in arguments.target]
+def targets_by_key(arguments: argparse.Namespace, *, positions: bool) -> dict[str, Target]:
     targets: dict[str, Target] = {}
-    for name, target in named:
+    for name, target in (named_target_in(text, positions=positions) for text in arguments.target or ()):
         if (key := name or target.text) in targets:
             raise ValueError(
                 f"--target has {key!r} twice. Leave one out, or give each a name of its own, as in "
                 f"--target {'other=' + target.text!r}."
             )
         targets[key] = target
+    return targets
+
+
+def target_arguments(
+    arguments: argparse.Namespace, *, positions: bool, samplers: Sequence[Any] | None = None
+) -> tuple[Any, dict[str, Any]]:
+    """Return the library's `target`, and the options that can be given by key. With one, `samplers` are the keys."""
+    targets = targets_by_key(arguments, positions=positions)
 
     def as_key(name: str) -> str:
         """A target that is its own key may be spelled in any way that means the same."""
@@ -47,11 +53,12 @@ def target_arguments(arguments: argparse.Namespace, *, positions: bool) -> tuple
             return name if name in targets else named_target_in(name, positions=positions)[1].text
         return name
 
+    name, first = named_target_in(arguments.target[0], positions=positions)
+    is_single = name is None and len(targets) == 1
+    if is_single and samplers is not None:
+        return first, given_options(arguments, samplers, SAMPLERS)
     options = given_options(arguments, list(targets), "--target", as_key)
-    name, first = named[0]
-    if name is None and len(named) == 1:
-        return first, options_of(first.text, options)
-    return targets, options
+    return (first, options_of(first.text, options)) if is_single else (targets, options)
 
 
 def asked_by_targets(arguments: argparse.Namespace, *, positions: bool) -> list[Asked]:

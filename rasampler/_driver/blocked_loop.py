@@ -10,6 +10,7 @@ import asyncio
 import functools
 import time
 import traceback
+from collections.abc import Collection
 from typing import Any
 
 from .._audit.reachable import reachable_from
@@ -37,7 +38,7 @@ def running_loop() -> asyncio.AbstractEventLoop | None:
 class BlockedLoop:
     """Watches the runs of a call that was made on this running loop."""
 
-    def __init__(self, loop: asyncio.AbstractEventLoop, runs: list[Run]) -> None:
+    def __init__(self, loop: asyncio.AbstractEventLoop, runs: Collection[Run]) -> None:
         self._loop = loop
         self._runs = runs
         self._task = asyncio.current_task(loop)

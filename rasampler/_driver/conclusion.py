@@ -41,9 +41,9 @@ class Ending:
 
 
 def conclude(
-    request: Request, study: StudyCore, audit: Audit, ending: Ending, keeper: Keeper | None
+    request: Request, study: StudyCore, audit: Audit | None, ending: Ending, keeper: Keeper | None
 ) -> tuple[Result | Results, list[str]]:
-    """Return the result, and the warnings to give."""
+    """Return the result, and the warnings to give. A study that is told no sampler's own draws has no audit."""
     results = []
     numbers_by_warning = dict[str, list[int]]()
     source = new_source()
@@ -87,7 +87,7 @@ def _use_n_draws(goal: Goal) -> Note:
 
 
 def _result(
-    request: Request, feed: Feed, audit: Audit, seed: int, ending: Ending, source: str
+    request: Request, feed: Feed, audit: Audit | None, seed: int, ending: Ending, source: str
 ) -> tuple[Result, list[str]]:
     question = request.questions[feed.number]
     rule = feed.rule
@@ -121,7 +121,7 @@ def _result(
         warnings.append(shortfall if ending.was_told_of_atol else advised)
     if combination is not None:
         notes, doubts = ([_of_combination(text, combination) for text in texts] for texts in (notes, doubts))
-    findings = dict.fromkeys(note for output in feed.outputs for note in audit.findings(output, verdict))
+    findings = dict.fromkeys(note for output in feed.outputs if audit for note in audit.findings(output, verdict))
     for note in (*(combination.notes if combination else ()), *findings):
         (doubts if has_doubt((note,)) else notes).append(note)
     point = replace(verdict.point, n=request.draws_in_all(verdict.point.n))

@@ -29,7 +29,6 @@ class Feed:
         self.rule = rule
         self._on_used = on_used
         self.cap = cap  # for a question with no tolerance: as far as the others have come, while they go on
-        self.runs_ahead = False  # past the cap, which is likely to rise
         self._is_cap_final = False
         self.held = {w.start: ColumnPart(w.start, w.start + sum(map(len, w.pieces)), list(w.pieces)) for w in ahead}
         self.gaps = Gaps(rule.n)

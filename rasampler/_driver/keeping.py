@@ -29,7 +29,7 @@ from .._report.kept_draws import DoubtedDraws, StoppedDraws
 from .._report.result import Result
 from .._report.results import Results
 from .._sampling.collector import Collector
-from .._sampling.columns import Column, picks_of
+from .._sampling.columns import Column, Converted, picks_of
 from .._sampling.outputs import WHOLE
 from .._sampling.task import ColumnPart, Outcome, Rows, Task
 from .feed import Feed
@@ -244,6 +244,10 @@ class Keeper:
             return draws.view(DoubtedDraws)
         return draws if self._is_size_fixed and count == goal.max_draws else draws.view(StoppedDraws)
 
+    def numbers(self, output: int, start: int, stop: int) -> Draws:
+        """Return a stretch of one of the run's columns. It ends early, or has a NaN, where a draw is not here."""
+        return self._converted(self._columns[output], start, stop)[0]
+
     def notes(self, *, lacks_draws: bool) -> list[str]:
         notes = list(self.file.notes) if self.file else []
         if self.file and (lost := max(self.file.failed_rows, self._missing())):
@@ -281,10 +285,13 @@ class Keeper:
     def _place(self, pick: Any) -> int:
         return self.columns[self._picks.index(pick)]
 
+    def _converted(self, column: Column, start: int, stop: int) -> Converted:
+        picked = {pick: (Draws(self.store.values[start:stop, self._place(pick)].copy()), None) for pick in column.picks}
+        return column.numbers(picked)
+
     def _part(self, output: int, column: Column, start: int, stop: int) -> ColumnPart:
         collector = Collector(output, column, Task(start, stop, {output: range(0)}, witness=True))
-        picked = {pick: (Draws(self.store.values[start:stop, self._place(pick)].copy()), None) for pick in column.picks}
-        collector.add(start, *column.numbers(picked))
+        collector.add(start, *self._converted(column, start, stop))
         return collector.finished()
 
     def _check_columns(self, path: Path, stored: KeptRecord) -> None:

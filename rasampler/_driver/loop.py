@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import contextlib
 import time
+from collections.abc import Callable, Sequence
 
 from .._report.result import Status
 from .._sampling import leftovers, timeouts
+from .._sampling.forms import Form
 from .._sampling.global_state import shared_afresh
 from .placement import Placement
 from .progress import Progress
@@ -18,44 +20,56 @@ from .signals import Signals
 _SWEEP_GRACE = 5.0  # seconds that a sweep's other samplers get after one has failed
 
 
-def drive(runs: list[Run], settings: Settings, referee: Referee | None = None) -> Status:
-    """Return the status of the runs that were cut short."""
+def drive(referee: Referee, forms: Sequence[Form], settings: Settings) -> Status:
+    """Return the status of the runs that were cut short. `forms` are those of all the samplers that it may open."""
     ending: Status = "interrupted"
+    runs = referee.runs.values()
 
     def save() -> None:
         for run in runs:
             run.saver.save()
 
-    with Signals(save if any(run.is_saved for run in runs) else None) as signals, contextlib.ExitStack() as stack:
-        if any(run.record.evidence.unseeded_globals for run in runs):
-            stack.enter_context(shared_afresh())
+    def add(run: Run) -> None:
+        if run.record.evidence.unseeded_globals:
+            shared.enter_context(shared_afresh())
+        placement.add(run)
+        stack.callback(run.finish)
+
+    with (
+        Signals(save if any(run.is_saved for run in runs) else None) as signals,
+        contextlib.ExitStack() as shared,
+        contextlib.ExitStack() as stack,
+    ):
         stack.callback(leftovers.dismiss)
         stack.callback(timeouts.dismiss)
-        placement = Placement(runs, settings, signals)
-        progress = Progress(runs, settings.progress)
+        placement = Placement(forms, settings, signals)
+        progress = Progress(referee.watched, settings.progress)
         stack.callback(progress.close)
         stack.callback(lambda: placement.close(finished=ending == "complete"))
-        for run in runs:
-            stack.callback(run.finish)
         with contextlib.suppress(KeyboardInterrupt):
-            ending = _until_stopped(runs, placement, progress, signals, referee)
+            ending = _until_stopped(referee, add, placement, progress, signals)
     return ending
 
 
 def _until_stopped(
-    active: list[Run], placement: Placement, progress: Progress, signals: Signals, referee: Referee | None
+    referee: Referee, add: Callable[[Run], None], placement: Placement, progress: Progress, signals: Signals
 ) -> Status:
+    active: list[Run] = []
     while True:
+        if len(referee.runs) > len(placement.runs):
+            for run in list(referee.runs.values())[len(placement.runs) :]:
+                add(run)
+                active.append(run)
         active = [run for run in active if _tend(run, placement)]
         signals.deliver()
-        if referee is not None and referee.advance():
+        if referee.advance():
             continue
         if not active:
             return "complete"
         if time.monotonic() >= placement.deadline:
             return "max_time"
         progress.update()
-        placement.step(active if referee is None else referee.wanted(active), in_turn=referee is not None)
+        placement.step(referee.wanted(active), in_turn=referee.takes_turns)
 
 
 def _tend(run: Run, placement: Placement) -> bool:

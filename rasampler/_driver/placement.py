@@ -6,18 +6,19 @@ import contextlib
 import functools
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from .._audit.check import Objection, Repeat
 from .._notes import Note
 from .._sampling.call_context import Cancelled
 from .._sampling.compound import forms_in
 from .._sampling.drawing import run_task
+from .._sampling.forms import Form
 from .._sampling.global_state import other_threads_may_draw
 from .._sampling.task import Outcome, Task
 from .._sampling.timeouts import abandoned_if
 from .._workers.choice import choose
-from .._workers.dispatcher import CannotSend, Dispatcher, Job
+from .._workers.dispatcher import CannotSend, Dispatcher, Job, SharedSampler
 from .._workers.thread_limits import limited_here
 from .blocked_loop import BlockedLoop, running_loop
 from .request import Settings
@@ -32,17 +33,20 @@ _LONGEST_REPEAT = 60.0  # seconds, for a call that took a worker at most three
 
 
 class Placement:
-    def __init__(self, runs: list[Run], settings: Settings, signals: Signals) -> None:
+    def __init__(self, forms: Sequence[Form], settings: Settings, signals: Signals) -> None:
+        """`forms` are those of all the samplers that may be added."""
         self.signals = signals
         self.timed = settings.max_time is not None
         self.deadline = math.inf if settings.max_time is None else time.monotonic() + settings.max_time
         self._cuts_draws_off = self.timed or settings.retry.seconds is not None
-        forms = [run.request.form for run in runs]
         self.choice = choose(settings.n_jobs, settings.executor, forms, timed=self._cuts_draws_off)
-        self.runs = {run.sampler: run for run in runs}
+        self.runs = dict[SharedSampler, Run]()
         self.dispatcher: Dispatcher | None = None
         self._waiting_since: float | None = None  # for the workers to fall idle
-        self._blocked_loop = None if (loop := running_loop()) is None else BlockedLoop(loop, runs)
+        self._blocked_loop = None if (loop := running_loop()) is None else BlockedLoop(loop, self.runs.values())
+
+    def add(self, run: Run) -> None:
+        self.runs[run.sampler] = run
 
     def step(self, active: list[Run], *, in_turn: bool) -> None:
         """Hand out tasks, make one here, and take in what has finished. `in_turn` gives each run its share."""

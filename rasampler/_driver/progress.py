@@ -7,14 +7,16 @@ import logging
 import math
 import sys
 import time
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
 
 from .._estimator.draws import Scaled
 from .._notes import about
 from .._report.result import warn
 from .._text.digits import number_text, point_text
 from .conclusion import naming, near_zero_text
-from .run import Run
+from .request import Request
+from .study import StudyCore
 
 _DELAY = 1.0
 _REFRESH = 0.1
@@ -28,8 +30,21 @@ def _in_notebook() -> bool:
     return hasattr(shell, "kernel")
 
 
+class Watched(Protocol):
+    """A study that the caller is waiting for, such as a run's."""
+
+    request: Request
+    study: StudyCore
+    subject: str
+    was_told_of_atol: bool
+    was_warned: bool
+
+    @property
+    def unfinished(self) -> bool: ...
+
+
 class Progress:
-    def __init__(self, runs: list[Run], wanted: bool | None) -> None:
+    def __init__(self, runs: Callable[[], Sequence[Watched]], wanted: bool | None) -> None:
         self._runs = runs
         self._wanted = wanted
         watched = _in_notebook() or bool(getattr(sys.stderr, "isatty", bool)())
@@ -37,9 +52,9 @@ class Progress:
         self._began = time.monotonic()
         self._next_count = self._next_interval = self._began + (0 if wanted else _DELAY)
         self._next_look = self._began + _REFRESH
-        self._initial = sum(self._count(run)[0] for run in runs) if self._shown else 0
+        self._initial = sum(self._count(run)[0] for run in runs()) if self._shown else 0
         self._bar: Any = None
-        self._told_of_zeros: set[Run] = set()
+        self._told_of_zeros: set[Watched] = set()
         self._told_of_atol = False
 
     def update(self) -> None:
@@ -59,7 +74,7 @@ class Progress:
 
     def _tell_of_runs_that_cannot_end(self, now: float) -> None:
         unwatched = not self._shown and self._wanted is None and now > self._began + _ZEROS_DELAY
-        for run in self._runs:
+        for run in self._runs():
             for feed in run.study.unfinished:
                 subject = run.subject + naming(run.request, [feed.number])
                 if not self._told_of_atol and feed.rule.is_stuck_near_zero():
@@ -76,12 +91,12 @@ class Progress:
                         f"{feed.rule.n:,}",
                     )
 
-    def _count(self, run: Run) -> tuple[int, int]:
+    def _count(self, run: Watched) -> tuple[int, int]:
         feed, end = run.study.slowest()
         return feed.finished_draws(), max(feed.finished_draws(), end)
 
     def _draw(self, *, with_interval: bool) -> None:
-        done, total = (sum(column) for column in zip((0, 0), *map(self._count, self._runs), strict=True))
+        done, total = (sum(column) for column in zip((0, 0), *map(self._count, self._runs()), strict=True))
         if self._bar is None:
             self._bar = self._open(total)
         if self._bar.disable:  # by TQDM_DISABLE
@@ -112,12 +127,12 @@ class Progress:
         return bar
 
     def _status(self) -> str:
-        if len(self._runs) == 1:
-            return _run_status(self._runs[0])
-        rules = [[feed.rule for feed in run.study.unfinished] for run in self._runs]
+        if len(runs := self._runs()) == 1:
+            return _run_status(runs[0])
+        rules = [[feed.rule for feed in run.study.unfinished] for run in runs]
         zeros = sum(any(rule.only_zeros for rule in each) for each in rules)
         stuck = sum(any(rule.is_stuck_near_zero() for rule in each) for each in rules)
-        done = f"{sum(not run.unfinished for run in self._runs)}/{len(self._runs)} samplers done"
+        done = f"{sum(not run.unfinished for run in runs)}/{len(runs)} samplers done"
         return (
             done
             + (f", {zeros} with only zeros" if zeros > 0 else "")
@@ -125,7 +140,7 @@ class Progress:
         )
 
 
-def _run_status(run: Run) -> str:
+def _run_status(run: Watched) -> str:
     feed = run.study.slowest()[0]
     question = run.request.questions[feed.number]
     rule = feed.rule

@@ -19,6 +19,7 @@ from .._audit.reachable import reachable_from
 from .._audit.stored_draws import StoredDraws
 from .._checkpoint.record import Record
 from .._errors import CheckpointError
+from .._notes import about
 from .._report.result import Result, Status
 from .._report.results import Results
 from .._sampling.task import Failure, Outcome, Task
@@ -58,7 +59,7 @@ class Run:
         self.failure: Failure | None = None
         self.was_told_of_atol = self.was_warned = False
         self._has_drawn_here = False
-        self.has_enough = False  # in a race, which may still ask for more
+        self.has_enough = False  # for a referee, which may still ask for more
         self.needs_quiet = False  # other draws may disturb its own
         reach = reachable_from(request.form.function)
         opened = opening(start, reach)
@@ -77,6 +78,10 @@ class Run:
     @property
     def unfinished(self) -> bool:
         return bool(self.study.unfinished) or self.audit.is_busy
+
+    @property
+    def elapsed(self) -> float:
+        return (self.ended or time.perf_counter()) - self.began
 
     @property
     def stays_here(self) -> bool:
@@ -163,14 +168,13 @@ class Run:
             self.keeper.note_question()
         if failure := self.failure or (self.study.failure_ahead() if status != "interrupted" else None):
             raise sampler_error(self.request, self.record.seed, failure)
-        elapsed = (self.ended or time.perf_counter()) - self.began
         notes = (self.resumed,) if self.resumed else ()
-        ending = Ending(status, elapsed, notes, self.was_told_of_atol, self.was_warned)
+        ending = Ending(status, self.elapsed, notes, self.was_told_of_atol, self.was_warned)
         result, warnings = conclude(self.request, self.study, self.audit, ending, self.keeper)
         if self.keeper is not None and not self.audit.is_checking_stored:
             was_cut_off = self.schedule.n_running > 0 or status != "complete"
             self.keeper.finish(self.study, result, was_cut_off=was_cut_off)
-        return result, warnings
+        return result, [about(self.subject, warning) for warning in warnings]
 
     def _start(self, record: Record, unchecked: Evidence | None = None, unchecked_kept: Evidence | None = None) -> None:
         request, sampler = self.request, self.sampler

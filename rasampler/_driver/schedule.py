@@ -127,7 +127,7 @@ class Schedule:
         """Return the index up to which this output's draws should be under way."""
         rule = feed.rule
         start = feed.gaps.first().start
-        if force.workers and feed.runs_ahead:  # or else workers would wait at the end of each of a race's rounds
+        if force.workers and self.study.runs_ahead:  # or else workers would wait at the end of each of a race's rounds
             call = self.layout.size_at(start) if self.layout.vectorized else 1
             spare = call * math.ceil(_SPARE_IN_RACE * force.workers / force.runs)
             return int((feed.cap or 0) * (1 + _RUN_AHEAD)) + spare

@@ -40,6 +40,7 @@ class StudyCore:
             self.feeds.append(Feed(len(self.feeds), outputs, rule, stored.ahead, on_used, 0 if follows else None))
             self.feed_of += [self.feeds[-1]] * len(outputs)
         self.unfinished = self.feeds
+        self.runs_ahead = False  # past the limit that a referee has set, which is likely to rise
         self.accept({})
 
     def subject(self, source: Source, reachable: Reachable, held_state: HeldState, *, may_repeat: bool) -> Subject:
@@ -70,7 +71,7 @@ class StudyCore:
             )
 
     def limit(self, cap: int, *, is_final: bool) -> None:
-        """Let a raced study use this many draws."""
+        """Let a study that a referee leads use this many draws."""
         for feed in self.unfinished:
             feed.follow(cap, is_final=is_final)
         self.accept({})
@@ -78,7 +79,7 @@ class StudyCore:
     def slowest(self) -> tuple[Feed, int]:
         """Return the question that is expected to stop last, and the index at which."""
         ends = [(feed, feed.rule.forecast()) for feed in self.unfinished if feed.cap is None]
-        ends = ends or [(feed, max(feed.rule.n, feed.wanted()) * (1 + feed.runs_ahead)) for feed in self.unfinished]
+        ends = ends or [(feed, max(feed.rule.n, feed.wanted()) * (1 + self.runs_ahead)) for feed in self.unfinished]
         ends = ends or [(feed, feed.rule.n if feed.rule.complete else feed.rule.forecast()) for feed in self.feeds]
         return max(ends, key=lambda pair: pair[1])
 

@@ -14,6 +14,8 @@ from .fields import ResultFields, details_of, target_in, target_of
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+ZERO_LINE: dict[str, Any] = {"color": "0.3", "linewidth": 0.8, "zorder": 1}
+
 
 def require_matplotlib() -> None:
     try:
@@ -68,3 +70,7 @@ def shared_target(members: Sequence[ResultFields]) -> str:
         return targets.pop()
     kinds = {target_in(each).noun if details_of(each).is_named else "estimate" for each in members}
     return kinds.pop() if len(kinds) == 1 else "estimate"
+
+
+def are_differences(members: Sequence[ResultFields]) -> bool:
+    return bool(members) and all(target_in(each).is_difference for each in members)

@@ -1,7 +1,8 @@
-"""What `best_of` returns."""
+"""A choice among samplers, and the one that `best_of` returns."""
 
 from __future__ import annotations
 
+import abc
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -15,25 +16,13 @@ from .text import printable, rows_as_html, rows_as_text
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+NOT_ALL_GUARANTEED = "Not every sampler's result is guaranteed, so the choice is not: see their notes."
 _MOST_NAMED = 8
 
 
 @dataclass(frozen=True)
-class Choice:
-    """The best of several samplers.
-
-    Attributes
-    ----------
-    key
-        Its mean is within `atol` of the best one, except with probability `delta`. After an early stop it is only the
-        leader, and `guaranteed` is false.
-    results
-        Intervals for the means that all hold at once, except with a further `delta`.
-    contenders
-        The keys that those intervals allow to be the best.
-    n_draws, status, guaranteed, notes, seed
-        As for a `Result`. The draws are those of all the samplers.
-    """
+class ChoiceFields(abc.ABC):
+    """What every choice among samplers has, and how it is shown."""
 
     key: Any
     results: Results
@@ -45,9 +34,6 @@ class Choice:
     guaranteed: bool
     notes: tuple[str, ...]
     seed: int | None
-    _paths: list[list[tuple[int, float]]] = field(repr=False, compare=False)
-    _is_least: bool = field(repr=False, compare=False)
-    _assumed: str = field(repr=False, compare=False)  # beyond the bounds of its results
 
     def __str__(self) -> str:
         return f"{rows_as_text(self._rows())}\n\n{self.results}"
@@ -64,6 +50,44 @@ class Choice:
         seed = None if self.seed is None else str(self.seed)
         return fields | {"results": self.results.to_dict(), "notes": list(map(str, self.notes)), "seed": seed}
 
+    @abc.abstractmethod
+    def _headline(self) -> tuple[str, str]: ...
+
+    @abc.abstractmethod
+    def _claim_rows(self) -> list[tuple[str, str]]:
+        """Return the guarantee and what it assumes, for a choice that has one."""
+
+    def _rows(self) -> list[tuple[str, str]]:
+        run = f"{self.n_draws:,}" + (f", seed {self.seed}" if self.seed is not None else "")
+        return [
+            self._headline(),
+            *(self._claim_rows() if self.guaranteed else [("Guarantee", "NONE, see the note")]),
+            ("Draws", run if self.status == "complete" else f"{run}, stopped early"),
+            *(("Note", note) for note in self.notes),
+        ]
+
+
+@dataclass(frozen=True)
+class Choice(ChoiceFields):
+    """The best of several samplers.
+
+    Attributes
+    ----------
+    key
+        Its mean is within `atol` of the best one, except with probability `delta`. After an early stop it is only the
+        leader, and `guaranteed` is false.
+    results
+        Intervals for the means that all hold at once, except with a further `delta`.
+    contenders
+        The keys that those intervals allow to be the best.
+    n_draws, status, guaranteed, notes, seed
+        As for a `Result`. The draws are those of all the samplers.
+    """
+
+    _paths: list[list[tuple[int, float]]] = field(repr=False, compare=False)
+    _is_least: bool = field(repr=False, compare=False)
+    _assumed: str = field(repr=False, compare=False)  # beyond the bounds of its results
+
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the race: each sample mean against the draws, up to where it was left. Return the axes."""
         ax = axes_or_new(ax)
@@ -77,7 +101,7 @@ class Choice:
                 n, means, linewidth=1 + 1.5 * (place == 0), marker="o", markevery=[len(n) - 1], markersize=4, **style
             )
         ax.set(xscale="log", xlabel="draws of each sampler", ylabel="sample mean")
-        ax.set_title(": ".join(self._rows()[0]), parse_math=False)
+        ax.set_title(": ".join(self._headline()), parse_math=False)
         if lines:
             # matplotlib leaves out a label that begins with an underscore, so the texts are set afterwards.
             legend = ax.legend(
@@ -87,14 +111,10 @@ class Choice:
                 text.set(text=str(key), parse_math=False)
         return ax
 
-    def _rows(self) -> list[tuple[str, str]]:
+    def _headline(self) -> tuple[str, str]:
+        return "Best" if self.status == "complete" else "Leader", printable(str(self.key))
+
+    def _claim_rows(self) -> list[tuple[str, str]]:
         best = "least" if self._is_least else "greatest"
         claim = f"within {self.atol:g} of the {best} mean, except with probability {self.delta:g}"
-        run = f"{self.n_draws:,}" + (f", seed {self.seed}" if self.seed is not None else "")
-        return [
-            ("Best" if self.status == "complete" else "Leader", printable(str(self.key))),
-            ("Guarantee", claim if self.guaranteed else "NONE, see the note"),
-            *([("Assumes", self._assumed)] if self._assumed and self.guaranteed else []),
-            ("Draws", run if self.status == "complete" else f"{run}, stopped early"),
-            *(("Note", note) for note in self.notes),
-        ]
+        return [("Guarantee", claim), *([("Assumes", self._assumed)] if self._assumed else [])]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._text.magnitudes import Span
-from .axes import axes_or_new, axis_label, in_units, unit_power
+from .axes import ZERO_LINE, are_differences, axes_or_new, axis_label, in_units, unit_power
 from .fields import ResultFields, details_of, span_of, target_of, threshold_of
 from .text import error_text, is_approximate, log_text, one_sided_text, span_text, threshold_text
 
@@ -50,6 +50,8 @@ def plot_run(result: ResultFields, ax: Axes | None) -> Axes:
     ax.plot(n, estimate, color="C0", marker="o", markersize=4, markevery=[len(n) - 1], label="estimate")
     if level is not None:
         ax.axhline(level, color="C3", linestyle=":", label=f"threshold {threshold_text(result)}")
+    if are_differences([result]):
+        ax.axhline(0, **ZERO_LINE)
 
     ax.set_xscale("log")
     ax.set_xlim(max(min(n[0], n[-1] / 2), n[-1] / (1000 if not final.estimate else 100)), n[-1] * 1.1)

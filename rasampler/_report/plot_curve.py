@@ -11,7 +11,7 @@ import numpy as np
 
 from .._estimator.draws import Floats
 from .._text.magnitudes import fits_a_float
-from .axes import shared_target
+from .axes import ZERO_LINE, are_differences, shared_target
 from .fields import ResultFields, details_of, target_in
 from .plot_delta import delta_label
 
@@ -42,9 +42,10 @@ def plot_curve(results: Mapping[Any, ResultFields], ax: Axes) -> Axes:
     side = sides.pop() if len(sides) == 1 else None
     least = estimate.min() if side == "upper" else low.min()
     is_log = least >= 0 and _spans_decades(np.asarray(np.where(estimate > 0, estimate, high), float))
-    is_log = is_log and not _is_cdf(estimate, low, high)
+    zero = [0.0] if are_differences(members) else []
+    is_log = is_log and not zero and not _is_cdf(estimate, low, high)
     claimed = {"upper": [high], "lower": [low], None: [low, high]}[side]
-    bottom, top = _limits(np.concatenate([estimate, *claimed]), is_log=is_log)
+    bottom, top = _limits(np.concatenate([estimate, *claimed, zero]), is_log=is_log)
     ax.set(yscale="log" if is_log else "linear", ylim=(bottom, top))
     # Keys that grow by factors are evenly spread on a log axis.
     if x[0] > 0 and _spans_decades(x) and np.median(x) < math.sqrt(x[0] * x[-1]) / 2 + (x[0] + x[-1]) / 4:
@@ -68,6 +69,8 @@ def plot_curve(results: Mapping[Any, ResultFields], ax: Axes) -> Axes:
         )
     if any(each.threshold is not None for each in members):
         ax.plot(x, np.array([each.threshold for each in members], float), ":", color="black", label="threshold")
+    if zero:
+        ax.axhline(0, **ZERO_LINE)
     ax.set_ylabel(shared_target(members), parse_math=False)
     ax.grid(alpha=0.25)
     ax.legend()

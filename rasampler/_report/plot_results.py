@@ -10,7 +10,7 @@ import numpy as np
 
 from .._estimator.draws import Floats
 from .._text.magnitudes import log_of
-from .axes import axes_or_new, axis_label, in_units, shared_target, unit_power
+from .axes import ZERO_LINE, are_differences, axes_or_new, axis_label, in_units, shared_target, unit_power
 from .fields import ResultFields, details_of, span_of, target_in, target_of, threshold_of
 from .plot_delta import delta_label
 from .table import key_label
@@ -32,7 +32,10 @@ def plot_results(results: Mapping[Any, ResultFields], ax: Axes | None) -> Axes:
     members = list(results.values())
     (estimate, low, high, threshold), label = _coordinates(members)
     rows = np.arange(len(members))
-    left, right = _window(np.concatenate([estimate, low, high, threshold]))
+    zero = [0.0] if are_differences(members) else []
+    left, right = _window(np.concatenate([estimate, low, high, threshold, zero]))
+    if zero:
+        ax.axvline(0, **ZERO_LINE)
     open_ends = ((low == -np.inf, left, "<"), (high == np.inf, right, ">"))
     low, high = (np.clip(end, 2 * left - right, 2 * right - left) for end in (low, high))
 
@@ -90,7 +93,7 @@ def _coordinates(members: list[ResultFields]) -> tuple[Floats, str]:
     spread_out = bool(powers) and max(powers) - min(powers) > _MOST_DECADES
     in_logs = bool(members) and all(details_of(result).log for result in members)
     target = shared_target(members) if members else "mean"
-    if (in_logs or spread_out) and not any(span.low.is_signed() for span in spans):
+    if (in_logs or (spread_out and not are_differences(members))) and not any(span.low.is_signed() for span in spans):
         base, label = (1.0, f"logarithm of the {target}") if in_logs else (math.log(10), f"log10 of the {target}")
         values = [[math.nan if x is None else log_of(x) / base for x in row] for row in table]
     else:

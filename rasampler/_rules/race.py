@@ -1,4 +1,4 @@
-"""The best of several: each leader bets that it is within atol of each rival. See docs/best-of.md.
+"""The best of several: each leader bets that it is within atol of each rival. See docs/comparing-proofs.md.
 
 It is told draws in rounds, and decides by them alone which sampler is to be drawn next. Numbers are in units of atol.
 """

@@ -7,7 +7,7 @@ import math
 from typing import Any
 
 from .. import Interrupted, Result, approximate
-from .._api.call import interruption
+from .._api.execution import interruption
 from .._estimator.draws import LN2, Scaled
 from .._notes import refusal
 from .._report.result import with_details
