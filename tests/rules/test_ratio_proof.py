@@ -169,6 +169,15 @@ def test_a_plain_stake_ignores_the_candidate(name):
         assert bettor.log_growths(m)[0] == pytest.approx(growth(bettor, m))
 
 
+def test_a_linear_stake_depends_on_the_candidate_only_where_it_is_cut():
+    rule, rows = rule_of(goal_for("range", eps=0.1, delta=0.3)), draws_of(2, 150)
+    book = rule._book_of([Round(10, rule.score.bins_of(paired(part), 0)) for part in np.split(rows, 15)])
+    for bettor, m in itertools.product(book.plain_bettors() + book.early_bettors(), (0.55, 0.7, 1.0, 1.4, 1.95)):
+        stakes = np.minimum(bettor.bets.stake, 0.95 / (2 * (m - 0.5 if bettor.side > 0 else 2 - m)))
+        u = bettor.side * stakes * ratio_bins.scores_at(bettor.table, m)[3]
+        assert u.any() and bettor.log_growths(m) == pytest.approx(np.log1p(u).sum(axis=-1))
+
+
 @pytest.mark.parametrize("stop", [{"eps": 0.1}, {"eps": 0.1, "threshold": 2}, {"n_draws": 100}, {"max_draws": 100}])
 @pytest.mark.parametrize("name", ASSUMPTIONS)
 def test_the_shares_add_up_to_delta_and_the_ladder_takes_no_more(name, stop):
@@ -239,6 +248,27 @@ def test_the_bound_on_sd_holds_where_the_estimates_residuals_would_understate_it
         known_size.FinalBets(rule._whole_book().rounds).sd_bound if is_final else rule.book.rounds.pasts[-1].sd_bound
     )
     assert bound == math.inf
+
+
+def test_the_final_bets_spend_just_their_shares_on_the_two_events(monkeypatch):
+    goal, reaches = goal_for("kurtosis", n_draws=400), set()
+    monkeypatch.setattr(RatioTotals, "largest_squares", lambda _, reach, *ends: reaches.add(reach) or 399.0)
+    closed = [Round(20, goal.score.bins_of(paired(part), 0)) for part in np.split(draws_of(1, 400), 20)]
+    inflation = known_size._bets_on(goal, closed).sd_bound  # the sample variance is given as 1
+    (reach,), shares, r = reaches, known_size_shares(goal), 2 / (KURTOSIS + 3)
+    first = math.exp(-200 * stats.entropy([r / inflation**2, 1 - r / inflation**2], [r, 1 - r]))
+    second = (3 / 400**2 + KURTOSIS / 400**3) / (reach / inflation) ** 4
+    assert [first, second] == pytest.approx([shares.kurtosis * goal.delta, shares.reach * goal.delta])
+
+
+@pytest.mark.parametrize("one_sided", [None, "upper"])
+def test_the_mixture_cuts_fiellers_set_only_if_both_of_its_ends_have_a_share(one_sided, monkeypatch):
+    ends, largest_squares = [], RatioTotals.largest_squares
+    monkeypatch.setattr(
+        RatioTotals, "largest_squares", lambda *given: ends.extend(given[2:]) or largest_squares(*given)
+    )
+    run_to(goal_for("kurtosis", n_draws=1000, one_sided=one_sided), 900, draws_of(1, 1000))
+    assert ends and np.isfinite(ends).any() == (one_sided is None)
 
 
 def test_on_both_events_the_bound_on_sd_is_true_after_every_round():

@@ -107,6 +107,15 @@ def test_one_look_bounds_the_gap_and_the_chance_of_an_excess(name):
     assert keeps_promise(gaps_hold, 0.18) and keeps_promise(chances_hold, 0.11)
 
 
+def test_the_counts_that_could_lie_above_the_start_split_their_share():
+    n, rank = 1000, 101
+    spent = []
+    for count in range(1, rank):
+        band = tail_band(np.maximum(count - np.arange(n), 0.0), n, 0.1, math.log(0.2))
+        spent.append(stats.binom.sf(count - 1, n, band.least_chance))
+    assert 0.019 < sum(spent) <= 0.02
+
+
 def test_the_gap_is_the_integral_that_the_proof_gives():
     n, tail, level = 1000, 0.1, math.log(1 / (0.45 * 0.01))
     chances = np.linspace(1e-4, tail, 10**5)
