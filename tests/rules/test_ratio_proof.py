@@ -14,6 +14,7 @@ from scipy import stats
 
 from rasampler import Ratio
 from rasampler._estimator import ratio_bins
+from rasampler._estimator.aimed_bets import Pairs
 from rasampler._estimator.betting import KAPPA, KAPPA_4, log_winnings, quartic_winnings
 from rasampler._estimator.draws import PairedDraws
 from rasampler._estimator.kurtosis import mean_reach
@@ -134,6 +135,20 @@ def test_the_bettors_for_a_fixed_number_are_supermartingales(name):
     outcomes = [(aimed(last), chance) for last, chance in rounds_of(4)]
     assert_no_gain(aimed([]), outcomes)
     assert np.ptp([wealth[0] for wealth, _ in outcomes]) > 0
+
+
+@pytest.mark.parametrize("bounds", [{"sd": 2.0**61}, {"lower": 0, "upper": 0.5}], ids=repr)
+def test_the_first_stake_ignores_the_units_that_later_draws_choose(bounds):
+    rule = rule_of(question_of(Ratio(0, 1, max_denominator=2.0**64), eps=0.1, **bounds).goal)
+    after_first = {}
+    for later in (0.9, 1.1):
+        rows = 2.0**63 * np.array([[0.36, 0.9], [later / 4, later]])
+        rounds = rule._book_of([Round(1, rule.score.bins_of(paired(row), 0)) for row in rows]).rounds
+        pairs = Pairs(np.ldexp([0.25, 0.2505], -rounds.exponent), rounds.tolerance, rounds.limits, math.log(0.02))
+        pairs.play(rounds.pasts[0], 1, rounds.tables[0])
+        after_first[rounds.units] = pairs.p()
+    one, other = after_first.values()
+    assert one == pytest.approx(other)
 
 
 @pytest.mark.parametrize("name", ASSUMPTIONS)
