@@ -16,6 +16,7 @@ import numpy as np
 from .bins import FEW, bin_ends, unit_for
 from .draws import Floats, Ints, PairedDraws, shifted_array
 from .score import Numbers, Scores
+from .search import SMALLEST
 
 # The rows of a table. The last three are the covariance of e and y, and the least and the greatest x/y.
 COUNT, REFERENCE, E_LOW, E_HIGH, E_MEAN, E_VARIANCE, Y_LOW, Y_HIGH, Y_MEAN, Y_VARIANCE, COVARIANCE, Q_LOW, Q_HIGH = (
@@ -64,7 +65,8 @@ class RatioBins:
 def ratio_bins_of(draws: PairedDraws, n: int) -> RatioBins:
     """Summarise draws that come after n others."""
     x, y = draws.values, draws.denominators + 0.0  # a y of −0.0 would turn the sign of x/y
-    is_rough = _has_rough_quotient(x, y)
+    rough = _tiny_draws(x, y)
+    rough_x, rough_y = x[rough], y[rough]
     x_exponent = unit_for(math.frexp(max(-draws.extent[0], draws.extent[1]))[1])
     y_exponent = unit_for(math.frexp(float(y.max()))[1])
     x = shifted_array(x, -x_exponent) if x_exponent else x
@@ -72,10 +74,14 @@ def ratio_bins_of(draws: PairedDraws, n: int) -> RatioBins:
     total = float(y.sum())
     reference = float(x.sum()) / total if total else 0.0
     e = x - reference * y
-    quotients = x / y  # NaN for 0/0, which fits any range
-    quotients[is_rough] = math.nan
-    if x_exponent or y_exponent:
-        quotients[_has_rough_quotient(x, y)] = math.nan
+    quotients = (x / y)[None]  # NaN for 0/0, which fits any range; the first row is for Q_LOW and the last for Q_HIGH
+    if len(rough):
+        # Underflow can put x one step past the caller's range, so each end gives way by that step.
+        quotients = np.repeat(quotients, 2, axis=0)
+        ends = np.array([rough_x + SMALLEST, rough_x - SMALLEST]) / rough_y
+        quotients[:, rough] = shifted_array(ends, y_exponent - x_exponent)
+    if len(rough) or x_exponent or y_exponent:
+        quotients[:, _tiny_draws(x, y)] = math.nan  # in these units they are negligible, and count as 0/0
     parts = []
     if (reach := _ONE_BIN_WITHIN * math.sqrt(n)) >= _LEAST_ONE_BIN and len(e) > FEW:
         whole = _one_bin(reference, e, y, quotients)
@@ -83,13 +89,13 @@ def ratio_bins_of(draws: PairedDraws, n: int) -> RatioBins:
         if max(whole[E_HIGH, 0] - whole[E_MEAN, 0], whole[E_MEAN, 0] - whole[E_LOW, 0]) <= limit:
             return RatioBins(whole, x_exponent, y_exponent)
         if not (is_far := np.abs(e - whole[E_MEAN, 0]) > limit).all() and is_far.any():
-            parts.append(_one_bin(reference, e[~is_far], y[~is_far], quotients[~is_far]))
-            e, y, quotients = e[is_far], y[is_far], quotients[is_far]
+            parts.append(_one_bin(reference, e[~is_far], y[~is_far], quotients[:, ~is_far]))
+            e, y, quotients = e[is_far], y[is_far], quotients[:, is_far]
     order = np.argsort(e, kind="stable")
-    e, y, quotients = e[order], y[order], quotients[order]
+    e, y, quotients = e[order], y[order], quotients[:, order]
     starts = np.arange(len(e)) if len(e) <= FEW else bin_ends(e, float(e.mean()), float(e.std()))[0]
     ones, zeros = np.ones(len(e)), np.zeros(len(e))
-    singles = np.array([ones, reference * ones, e, e, e, zeros, y, y, y, zeros, zeros, quotients, quotients])
+    singles = np.array([ones, reference * ones, e, e, e, zeros, y, y, y, zeros, zeros, quotients[0], quotients[-1]])
     return RatioBins(np.hstack([*parts, _joined(singles, starts)]), x_exponent, y_exponent)
 
 
@@ -152,8 +158,8 @@ def about(table: Floats, reference: float) -> Floats:
     return moved
 
 
-def _has_rough_quotient(x: Floats, y: Floats) -> Ints:
-    """Find the draws whose x and y have both all but underflowed, so that x/y is mostly rounding. They count as 0/0."""
+def _tiny_draws(x: Floats, y: Floats) -> Ints:
+    """Find the draws whose x and y have both all but underflowed, so that x/y may be mostly rounding."""
     places = np.flatnonzero((y > 0) & (y < 2.0**-1000))
     return np.asarray(places[np.abs(x[places]) < 2.0**-1000])
 
@@ -192,5 +198,5 @@ def _one_bin(reference: float, e: Floats, y: Floats, quotients: Floats) -> Float
         for a, b in ((e_offsets, e_offsets), (y_offsets, y_offsets), (e_offsets, y_offsets))
     )
     of_e, of_y = [e.min(), e.max(), e_mean, e_variance], [y.min(), y.max(), y_mean, y_variance]
-    ends = [np.fmin.reduce(quotients), np.fmax.reduce(quotients)]
+    ends = [np.fmin.reduce(quotients[0]), np.fmax.reduce(quotients[-1])]
     return np.array([n, reference, *of_e, *of_y, covariance, *ends], float)[:, None]

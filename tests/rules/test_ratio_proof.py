@@ -325,3 +325,23 @@ def test_the_bins_never_overstate_what_a_bet_won(seed, size, before, m, stake, s
             assert quartic_winnings(scores, side * stake) <= np.log1p(quartic + KAPPA_4 * quartic**4).sum() + 1e-9
             if (side * stake * np.array([low, high])).min() > -1:
                 assert log_winnings(scores, side * stake, False, 0.0) <= np.log1p(u).sum() + 1e-9
+
+
+@pytest.mark.parametrize("exponent", [0, -1000, -1030])
+def test_a_bin_holds_the_scores_of_draws_that_are_all_tiny(exponent):
+    """The draws just below 2**exponent are as large as the rest, and only they have a low ratio."""
+    y = np.random.default_rng(1).uniform(0.5, 1.5, 60)
+    x = y * np.where(y < 1, -0.6, 0.2)
+    bins = ratio_bins.ratio_bins_of(paired(np.ldexp(np.column_stack([x, y]), exponent)), 0)
+    _, low, high, _, _ = scores = ratio_bins.scores_at(ratio_bins.as_one_bin(bins.in_units(exponent, exponent)), 0.0)
+    assert low[0] <= x.min() + 1e-9 and x.max() <= high[0] + 1e-9
+    assert log_winnings(scores, 1.0, False, 0.0) <= np.log1p(x).sum()
+
+
+def test_underflow_puts_no_draws_own_ratio_past_the_range():
+    y = np.ldexp(1.3, np.arange(-1074, -990))
+    for part in (*np.split(y, len(y)), y, np.append(y, 1.0)):
+        bins = ratio_bins.ratio_bins_of(paired(np.column_stack([0.3 * part, part])), 0)
+        units = Units(bins.x_exponent - bins.y_exponent, bins.x_exponent)
+        end = math.ldexp(0.3, -units.of_target)
+        RatioTotals(units, end, end).add(bins)
