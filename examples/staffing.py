@@ -65,7 +65,7 @@ def main():
 
     print("How many agents lose at most 5% of the calls?")
     sizes = {agents: functools.partial(shift, agents) for agents in range(1, 11)}
-    # Ten agents lose a call in only one shift in five, and rare events have a high kurtosis.
+    # Ten agents lose a call in only one shift in six, and rare events have a high kurtosis.
     enough = rasampler.first_to_meet(
         sizes, at_most=0.05, atol=0.005, delta=0.01, target=rasampler.Ratio("lost", "calls"), kurtosis=60, seed=1
     )

@@ -150,7 +150,8 @@ def _asked_by_columns(arguments: argparse.Namespace) -> list[Asked]:
     if arguments.delta is None or options.keys() <= {"threshold", "one_sided"}:
         raise ValueError(
             "estimate needs both --delta and --c, or in place of --c one of --upper, --sd, --kurtosis and --method "
-            "bernoulli. With no guarantee, there is --method clt, or --lam for a plain estimate."
+            "bernoulli. If you know no bound, --target 'capped_mean(COLUMN)' proves the mean of draws whose rarest "
+            "extremes count at a cap. With no guarantee, there is --method clt, or --lam for a plain estimate."
         )
     outputs = None if len(columns) == 1 else columns
     given = (options if outputs else options_of(columns[0], options)) | {"log": arguments.log}

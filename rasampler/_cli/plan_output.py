@@ -23,6 +23,8 @@ def _seconds(draws: int | None, timing: dict[str, Any]) -> float | None:
 
 def as_dict(plan: Plan, timing: dict[str, Any]) -> dict[str, Any]:
     fields: dict[str, Any] = {"draws": {name: draws for name, (draws, _) in plan.rows.items()}, **timing}
+    if plan.target:
+        fields["target"] = plan.target
     if timing:
         fields["seconds"] = {name: _seconds(draws, timing) for name, draws in fields["draws"].items()}
     return fields | ({"pilot": plan.pilot, "notes": plan.notes} if plan.pilot else {})

@@ -28,8 +28,6 @@ class Book:
         self.goal = goal
         self.shares = shares_of(goal)
         self.rounds = Rounds(goal, closed, ladder_of(goal, is_legacy=is_legacy), is_legacy=is_legacy)
-        # A ratio has no slope before its first draw. A slope of 1 would be in units that later draws choose.
-        self.rounds.pasts[0] = self.rounds.pasts[0]._replace(slope=self.rounds.totals.slope)
         self.forecaster = Forecaster(self.rounds, self.shares)
         self.expected = self.forecaster.draws_needed()
         self._aims: list[float] = []

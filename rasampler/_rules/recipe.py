@@ -44,6 +44,7 @@ class SecondStage:
     back: Callable[[Point], Point] = lambda point: point  # from the mean of changed draws to the target
     width: int = 1  # draws that make one changed draw
     zeros_that_prove: int | None = None  # so many changed draws that are all 0 prove that their mean is
+    first_estimate: float | None = None  # of the target, by the first stage
 
 
 class Recipe(abc.ABC):

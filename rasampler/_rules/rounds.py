@@ -63,7 +63,9 @@ class Rounds:
         tolerance = goal.tolerance_in(exponent)
         self.tolerance = tolerance if is_legacy else replace(tolerance, eps=min(tolerance.eps, _LOOSEST_EPS))
         self.totals = score.totals(self.units, lower if goal.c is None else max(lower, 0.0), upper)
-        self.pasts = [Past(sd_bound=math.inf if goal.sd is None else shifted(goal.sd, -self.units.of_score))]
+        sd_bound = math.inf if goal.sd is None else shifted(goal.sd, -self.units.of_score)
+        # A ratio has no slope before its first draw. A slope of 1 would be in units that later draws choose.
+        self.pasts = [Past(sd_bound=sd_bound, slope=self.totals.slope)]
         self.tables: list[Floats] = []
         self.planned: list[int] = []
 

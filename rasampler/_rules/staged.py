@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._estimator.draws import Draws, Floats, joined
+from .._estimator.draws import Draws, Floats, joined, shifted
 from .._estimator.spread import observed_c
 from .._estimator.tally import Piece, Tally
 from .._notes import Note
@@ -138,8 +138,8 @@ class StagedRule(Rule):
             verdict = self._served(verdict)
         if self._is_stalled():
             verdict = replace(verdict, notes=(*verdict.notes, self.recipe.why_stalled(self.n)))
-        elif goal.lacks_an_end(verdict.point.cut_to(goal)) or (self.n and not self._has_interval()):
-            verdict = replace(verdict, notes=(*verdict.notes, staged_notes.too_few(self.n, state.fixed is None)))
+        elif not verdict.decided and (goal.lacks_an_end(verdict.point.cut_to(goal)) or self._has_no_interval()):
+            verdict = replace(verdict, notes=(*verdict.notes, staged_notes.too_few(self.n, goal, state.fixed is None)))
         verdict = replace(verdict, observed_c=observed_c(whole))
         if state.fixed is None:
             return verdict
@@ -160,8 +160,8 @@ class StagedRule(Rule):
         served, eps = served_point(replace(point, estimate=estimate), tolerance, self.goal, lambda: point)
         return replace(verdict, point=served, eps=eps)
 
-    def _has_interval(self) -> bool:
-        return self.state.fixed is not None and (self.main is None or self.main.n > 0)
+    def _has_no_interval(self) -> bool:
+        return self.n > 0 and (self.state.fixed is None or (self.main is not None and not self.main.n))
 
     def _is_settled(self) -> bool:
         """Tell whether the second stage has its answer without the mean's rule."""
@@ -253,7 +253,12 @@ class StagedRule(Rule):
 
     def _back(self, point: Point) -> Point:
         assert isinstance(self._second, SecondStage)
-        return replace(self._second.back(point), n=self.n)
+        later = point.n * self._width
+        point = replace(self._second.back(point), n=self.n)
+        if (first := self._second.first_estimate) is None or later >= self.state.size:
+            return point
+        # The first stage had more draws, and so has the better estimate.
+        return replace(point, estimate=min(max(shifted(first, -point.exponent), point.low), point.high))
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A second stage holds functions, which are built again.

@@ -40,6 +40,12 @@ def proven_equal(n: int, goal: Goal) -> str:
     )
 
 
-def too_few(n: int, is_in_first_stage: bool) -> str:
+def too_few(n: int, goal: Goal, is_in_first_stage: bool) -> str:
     ended = "The run ended in its first stage, which bounds nothing. " if is_in_first_stage else ""
-    return Note(f"{ended}With these settings, the draws are too few to bound this target: it had {n:,}.", "too few")
+    note = Note(f"{ended}With these settings, the draws are too few to bound this target: it had {n:,}.", "too few")
+    if is_in_first_stage and goal.has_tolerance:
+        note += Note(
+            f" That stage is sized for the tolerance. For the interval that these draws allow, give <n_draws={n}> "
+            f"in place of the tolerance and the budget."
+        )
+    return note

@@ -130,6 +130,11 @@ class _Capped(Recipe):
                 f"The caps matter here: they changed {int(totals[0]):,} of the draws, and with no caps the draws "
                 f"average {whole.mean:.4g}, where the capped mean is about {estimate:.4g}."
             )
+        if whole.low == whole.high and (goal.lower is None or goal.upper is None):
+            notes.append(
+                f"All {whole.count:,} draws were equal, so nothing gave a scale for the caps. If the sampler should "
+                f"vary, check it."
+            )
         if first < _FEW_FIRST:
             notes.append(
                 f"The caps were set from only {int(first)} of the draws, so they may cut off much of the law. Use "

@@ -68,6 +68,9 @@ class Sd(Target):
     def assumptions(self, goal: Goal, *, log: bool) -> str:
         return bounds_text(goal, "draw")
 
+    def on_its_scale(self, draws: Floats) -> Floats:
+        return np.abs(draws - draws.mean()) if len(draws) else draws
+
 
 class _Groups(Recipe):
     def rough(self, first: FirstStage) -> float:

@@ -172,7 +172,7 @@ class _Excess(Recipe):
             upper=upper,
             kurtosis=kurtosis if kurtosis < math.inf else None,
         )
-        return SecondStage(of_mean, lambda values: Draws(changed(values)), widened)
+        return SecondStage(of_mean, lambda values: Draws(changed(values)), widened, first_estimate=sign * estimate)
 
     def why_stalled(self, n: int) -> str:
         side, end = ("above", "upper") if self.sign > 0 else ("below", "lower")

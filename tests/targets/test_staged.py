@@ -112,6 +112,7 @@ def test_a_first_stage_of_zeros_goes_on():
         (lambda rng, size: -rng.random(size), Shortfall(0.9), {"eps": 0.05, "kurtosis": 2}, -0.05),
     ],
 )
+@pytest.mark.filterwarnings("ignore:All .* draws were equal:rasampler.GuaranteeWarning")
 def test_edges_with_a_right_answer(sampler, target, given, truth):
     result = run(sampler, target, **given)
     assert result.status == "complete" and result.guaranteed and holds(result, truth)
@@ -268,3 +269,24 @@ def test_misses_of_a_capped_mean_with_infinite_variance(stop):
     assert keeps_promise((holds(result, capped_pareto_mean(result)) for result in results), 0.19)
     assert keeps_promise(((1 + result.caps[1]) ** -1.5 <= result.beyond for result in results), 0.01)
     assert not keeps_promise((holds(result, 1.6 * capped_pareto_mean(result)) for result in results), 0.2)
+
+
+def test_a_shortfall_that_a_threshold_decides_keeps_the_first_stages_estimate():
+    """The few draws of its second stage have hardly any excess, so their mean is about the quantile, 4.6."""
+    options = {"target": Shortfall(0.9), "kurtosis": 6, "threshold": 1.2, "seed": 1}
+    result = approximate(lambda rng, size: rng.exponential(2, size), 0.05, 0.05, **options)
+    assert result.status == "decided" and result.estimate == pytest.approx(2 + 2 * math.log(10), rel=0.1)
+    assert not any("too few" in note for note in result.notes)
+
+
+def test_a_budget_that_ends_the_first_stage_points_to_n_draws():
+    options = {"target": CappedMean(), "delta": 0.05, "seed": 1}
+    cut = quietly(approximate, lambda rng, size: rng.exponential(2, size), 0.002, max_draws=1000, **options)
+    assert cut.interval == (-math.inf, math.inf) and "give n_draws=1000" in str(cut)
+    advised = approximate(lambda rng, size: rng.exponential(2, size), n_draws=1000, **options)
+    assert 1.5 < advised.interval[0] < 2 < advised.interval[1] < 2.5
+
+
+def test_a_capped_mean_of_equal_draws_warns_however_quick_the_run():
+    with pytest.warns(GuaranteeWarning, match="draws were equal"):
+        approximate(lambda rng, size: np.full(size, 3.0), delta=0.05, n_draws=400, target=CappedMean(), seed=1)
