@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import dis
 import inspect
+import itertools
+from types import CodeType, FunctionType
 
 from .._notes import Note
 from .._rules.base import Verdict
-from .._sampling.forms import Form
 from .._sampling.repeats import batches_repeat, values_repeat
 from .._sampling.task import Outcome
 from .check import USE_MAX_SEED, USE_RNG, Check, Subject
+from .reachable import Reachable, code_objects, is_library
 
 _SEEDS_ITSELF = "as happens when a sampler sets its own fixed seed inside each call"
 SEEDING_NAMES = {"seed", "default_rng", "RandomState", "Random", "Generator", "manual_seed", "PRNGKey"}
+_FRESH_WITH_NO_SEED = {"default_rng", "RandomState", "Random"}
+_CALLS = {"CALL", "CALL_FUNCTION", "CALL_METHOD"}
 _FIXED_GLOBAL_SEED = (
     f"The draws were all the same, and the sampler sets its own fixed seed for np.random or random inside each call. "
     f"The result is not guaranteed. Remove that seed. {USE_RNG}."
@@ -29,11 +33,40 @@ def is_plainly_constant(subject: Subject) -> bool:
     return plain and subject.source.form.takes("rng") and hasattr(subject.source.form.function, "__code__")
 
 
-def _ignores_its_seed(form: Form) -> bool:
-    """Tell whether a plain f(seed) never reads that parameter, or writes it first."""
-    if not inspect.isfunction(form.function):
+def _own_code(reachable: Reachable) -> list[CodeType]:
+    functions = [item.value for item in reachable.found if type(item.value) is FunctionType]
+    own = [function for function in functions if not is_library(function.__globals__.get("__name__"))]
+    return [code for function in own for code in code_objects(function.__code__)]
+
+
+def _seeds_only_from_the_system(reachable: Reachable) -> bool:
+    """Tell whether each generator that the code makes is given no seed, as in `default_rng()`."""
+    if not reachable.names & SEEDING_NAMES <= _FRESH_WITH_NO_SEED:
         return False
-    code = form.function.__code__
+    for code in _own_code(reachable):
+        steps = [step for step in dis.get_instructions(code) if step.opname not in ("PUSH_NULL", "PRECALL")]
+        for step, following in itertools.pairwise(steps):
+            names_a_generator = step.opcode in dis.hasname and step.argval in _FRESH_WITH_NO_SEED
+            if names_a_generator and not (following.opname in _CALLS and following.arg == 0):
+                return False
+    return True
+
+
+def _drops_its_seed(subject: Subject) -> bool:
+    """Tell whether the sampler ignores its seed, or a method or helper does so and seeds a generator all the same."""
+    function = subject.source.form.function
+    if inspect.isfunction(function) and _ignores_its_seed(function.__code__):
+        return True
+    return any(
+        "seed" in code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
+        and SEEDING_NAMES.intersection(code.co_names)
+        and _ignores_its_seed(code)
+        for code in _own_code(subject.reachable)
+    )
+
+
+def _ignores_its_seed(code: CodeType) -> bool:
+    """Tell whether a function never reads its parameter `seed`, or writes it first."""
     if "seed" not in code.co_varnames or "seed" in code.co_cellvars or {"locals", "vars"} & {*code.co_names}:
         return False
     for step in dis.get_instructions(code):
@@ -111,9 +144,10 @@ class FixedSeeds(Check):
             return [Note(_FIXED_GLOBAL_SEED, "repeats", is_doubt=True)]
         form = subject.source.form
         sameness = f"The draws were all the same, {_SEEDS_ITSELF}."
-        # A constant is a fair sampler, and so is a nearly sure event that is drawn from the seed it was given.
+        # A constant is a fair sampler, and so is a nearly sure event that is drawn from its given seed or a fresh one.
         is_whole = float(first.on_one_scale()[0][0]).is_integer()
-        may_be_sure_event = is_whole and form.takes("seed") and not _ignores_its_seed(form)
+        uses_its_seed = form.takes("seed") and not _drops_its_seed(subject)
+        may_be_sure_event = is_whole and (uses_its_seed or _seeds_only_from_the_system(subject.reachable))
         if subject.reachable.names & SEEDING_NAMES and not may_be_sure_event:
             doubt = f"{sameness} Its code does seed a generator, so the result is not guaranteed. {USE_RNG}."
             return [Note(doubt, "repeats", is_doubt=True)]

@@ -1,5 +1,6 @@
 """Slips that leave a sound sampler of another model."""
 
+import functools
 import random
 
 import joblib
@@ -66,6 +67,46 @@ def test_a_fixed_seed_that_makes_all_draws_equal_ends_the_guarantee_for_good(sam
         with pytest.warns(GuaranteeWarning, match="all the same.*own fixed seed"):
             result = run(sampler, **{saved: tmp_path / "run"})
         assert not result.guaranteed and sum("all the same" in note for note in result.notes) == 1
+
+
+class Coin:
+    def __call__(self, seed):
+        return np.random.RandomState(42).binomial(1, 0.5)
+
+    def toss(self, chance, seed):
+        return random.Random(42).random() < chance
+
+
+@pytest.mark.parametrize(
+    "sampler",
+    [
+        Coin(),
+        functools.partial(Coin().toss, 0.5),
+        lambda seed: heads_by_its_own_generator(seed),
+        lambda seed: heads_with_its_seed_overwritten(seed),
+        lambda: np.random.default_rng(seed=42).random() < 0.5 + 1e-9 * np.random.default_rng().random(),
+    ],
+)
+def test_a_fixed_seed_is_found_in_a_method_or_a_helper_and_beside_a_fresh_generator(sampler):
+    with pytest.warns(GuaranteeWarning, match="all the same.*own fixed seed"):
+        assert not run(sampler).guaranteed
+
+
+def rare_by_a_helper(seed):
+    return np.random.default_rng(seed).random() < 1e-12
+
+
+@pytest.mark.parametrize(
+    "sampler",
+    [
+        lambda: np.random.default_rng().random() < 1e-12,
+        lambda: random.Random().random() < 1e-12,
+        lambda rng: np.random.RandomState().random() < 1e-12,
+        lambda seed: rare_by_a_helper(seed),
+    ],
+)
+def test_a_rare_event_from_a_fresh_generator_or_a_helper_stays_guaranteed(sampler):
+    assert run(sampler).guaranteed
 
 
 def rare_by_a_global_seed(seed):
