@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .._estimator.aimed_bets import GridEvidence, Pairs
+from .._estimator.betting import ABOVE, BELOW
 from .._estimator.draws import Floats
 from .._estimator.plain_bets import Bettor, mixture
 from .._estimator.score import Numbers
@@ -159,9 +160,16 @@ class Book:
     def may_exclude(self, threshold: float) -> bool:
         """Tell, more cheaply than `point`, whether the plain bets or the mixture dismiss the threshold."""
         gap = self.rounds.whole.mean - threshold
-        if abs(gap) <= self.rounds.standard_error():
+        # Even the best stake in hindsight wins only about half of the level at this many standard errors.
+        near = max(math.sqrt(log_wealth_for_claim(self.shares.early, self.goal)), 1.0)
+        if abs(gap) <= near * self.rounds.standard_error() or not self._is_bounded(ABOVE if gap > 0 else BELOW):
             return False
         return any(bettors()[gap < 0].dismisses(threshold) for bettors in self._half_line_bettors())
+
+    def _is_bounded(self, side: int) -> bool:
+        """No bet on this side can win until something bounds the draws, as kurtosis does only after a while."""
+        limits = self.rounds.limits
+        return limits.c is not None or min(self.rounds.pasts[-1].sd_bound, limits.room(side, 0.0)) < math.inf
 
     def _half_line_bettors(self) -> list[Callable[[], Bettors]]:
         return [self.early_bettors, self.plain_bettors] if self.shares.plain else [self.early_bettors]
