@@ -14,6 +14,7 @@ NAMES = [
     "kept",
     "questions",
     "designs",
+    "items",
     "ratios",
     "staged",
     "estimator",
@@ -29,14 +30,14 @@ def main():
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(NAMES)}; default: all")
     parser.add_argument("--repeats", type=int, default=3, help="timings of which the median is taken")
     parser.add_argument(
-        "--runs", type=int, default=400, help="seeds for each law in `draws`; `ratios` and `staged` take a quarter"
+        "--runs", type=int, default=400, help="seeds for each law in `draws`; other sections take a share"
     )
     parser.add_argument("--seeds", type=int, default=5, help="seeds for each row of `workers`")
     parser.add_argument("--figure", help="where `draws` saves its figure, such as docs/draws.png")
     parser.add_argument(
         "--only",
         default="",
-        help="in `driver`, `workers`, `ratios` and `staged`, only the cases whose name contains this",
+        help="in `driver`, `workers`, `items`, `ratios` and `staged`, only the cases whose name contains this",
     )
     parser.add_argument("--pepin", help="the path of a pepin binary, to compare with in `dnf`")
     options = parser.parse_args()

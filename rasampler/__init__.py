@@ -40,6 +40,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from . import dnf as dnf
+    from . import testing as testing
     from ._api.approximate import approximate
     from ._api.approximate_async import approximate_async
     from ._api.best_of import best_of
@@ -83,8 +84,8 @@ else:
     }
 
     def __getattr__(name: str) -> object:
-        if name == "dnf":
-            return importlib.import_module(".dnf", __name__)
+        if name in ("dnf", "testing"):
+            return importlib.import_module(f".{name}", __name__)
         if name not in _MODULES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         globals()[name] = found = getattr(importlib.import_module(_MODULES[name], __name__), name)

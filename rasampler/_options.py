@@ -82,6 +82,14 @@ class Keywords(TypedDict, total=False):
         int | None,
         Option("goal", "study", Flag("run", "whole", "make exactly this many draws, in place of a tolerance", "N")),
     ]
+    items: Annotated[
+        Any,
+        Option(
+            "goal",
+            "study first",
+            Flag("run first", "text", "score the rows of this CSV or JSON lines file, and none twice", "FILE"),
+        ),
+    ]
     one_sided: Annotated[
         Word,
         Option(
@@ -165,6 +173,8 @@ class Keywords(TypedDict, total=False):
     max_draws: Annotated[int | None, _for_run("whole", "stop after this many draws", "N", also="study")]
     max_time: Annotated[float | None, _for_run("number", "stop after this long", "SECONDS")]
     retries: Annotated[int, _for_run("whole", "make a failed call again, up to N times", "N", default=0)]
+    retry_on: Annotated[Any, Option("run", "best first compound")]
+    max_rate: Annotated[float | None, _for_run("number", "start at most this many calls in a second", "N")]
     draw_timeout: Annotated[float | None, _for_run("number", "a call that takes longer has failed", "SECONDS")]
     checkpoint: Annotated[PathName, _for_run("text", "save here as the run goes, and resume from here", "FILE")]
     keep: Annotated[

@@ -20,6 +20,7 @@ FOLDERS += [
     "_workers",
     "_driver",
     "_api",
+    "testing",
     "dnf",
     "_cli",
     "__main__",

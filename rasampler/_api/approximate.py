@@ -102,6 +102,10 @@ def approximate(
     n_draws
         Make exactly this many draws, in place of a tolerance, and return the narrowest interval that they prove.
         With neither, the run goes on until `max_time`, `max_draws` or the outputs that have a tolerance end it.
+    items
+        A sequence or a DataFrame, for the mean score over just these items. They are taken in a random order, and none
+        twice, by ``f(item)``, ``f(item, rng)`` or ``f(item, seed)``. A DataFrame's rows are passed as dicts. It needs
+        a range, ``method="bernoulli"`` or a `Probability`. If the items run out, the answer is exact.
     method
         "psi", "catoni-giulini", "mean", "sequential", "bernoulli" or "clt", which proves nothing. The default
         is "psi" for `c` and `eps` alone, and else "sequential". The first three take no `atol` or `threshold`,
@@ -145,6 +149,11 @@ def approximate(
     retries
         How many times a call that raises, or a program that fails, is made again with the same random numbers.
         A client's own timeout counts as one at `draw_timeout` does.
+    retry_on
+        Only these classes of error are retried. It may also be a function of the error that returns false, true, or
+        the seconds to wait. It needs `retries`, and a call that overruns `draw_timeout` comes as a TimeoutError.
+    max_rate
+        At most this many calls start in a second, over all workers and samplers, with retries and the audit's calls.
     draw_timeout
         The seconds after which a call is ended, or else abandoned. That counts as a failure.
     checkpoint

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import inspect
 import math
 import numbers
 import os
@@ -51,6 +52,24 @@ def seconds(name: str, value: Any, most: float = math.inf) -> float | None:
     if isinstance(value, datetime.timedelta):
         value = value.total_seconds()
     return None if value is None else min(positive(name, value), most)
+
+
+def retry_on(given: Any, retries: int) -> Any:
+    """Return a tuple of classes, or a function."""
+    if given is None:
+        return None
+    if not retries:
+        raise refusal("<retry_on> chooses the errors that <retries> is for. Give that too, such as <retries=3>.")
+    if callable(given) and not isinstance(given, type):
+        if inspect.iscoroutinefunction(given):
+            raise TypeError("retry_on must be a plain function, and not a coroutine. Return the seconds to wait.")
+        return given
+    kinds = tuple(given) if isinstance(given, (tuple, list, set, frozenset)) else (given,)
+    if not kinds or not all(isinstance(kind, type) and issubclass(kind, Exception) for kind in kinds):
+        raise TypeError(
+            f"retry_on must be a class of errors, a tuple of those, or a function, not {reprlib.repr(given)}."
+        )
+    return kinds
 
 
 def path(name: str, value: Any) -> Path | None:

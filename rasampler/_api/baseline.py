@@ -15,7 +15,6 @@ from .._options import Options
 from .._report.results import Results
 from .._report.table import key_label
 from .._rules.base import Goal
-from .._rules.methods import METHODS
 from .._targets.target import Setting
 from .._targets.versus import COMMON_BOUNDS, Versus, bounds_of_difference
 from . import arguments as check
@@ -87,14 +86,13 @@ def _goal_of_mean(asked: Asked) -> Goal:
     given = asked.given
     for name in (name for name in ("c", "log") if given.get(name) not in (None, False)):
         raise refusal(f"<baseline> takes no <{name}>, since a difference may be 0 or negative. {COMMON_BOUNDS}")
-    proof = asked.target.proof(given, Setting(is_relative_only=False))
-    if proof.method is not METHODS.get(proof.goal.method) or len(proof.columns) > 1:
+    if not asked.target.is_a_mean:
         raise ValueError(
             Note("<baseline> compares means and probabilities, and not the ")
             + asked.target.description
             + Note(". Leave it out, give <joint=True>, and subtract one result from another.")
         )
-    return proof.goal
+    return asked.target.proof(given, Setting(is_relative_only=False)).goal
 
 
 def _with_seed(results: dict[Any, Any], seed: int | None) -> dict[Any, Any]:

@@ -222,6 +222,8 @@ def _given(function: str, options: dict[str, Any], eps: Any, delta: Any) -> Opti
         raise ValueError(
             f"{function} combines means, so it takes no quantile. Use approximate on a sampler of the total."
         )
+    if options.get("items") is not None:
+        raise ValueError(f"{function} combines samplers, so it takes no items. Use approximate, and add the results.")
     if options.get("one_sided") is not None:
         raise ValueError(f"{function} shares out its draws by a tolerance, so it takes no one_sided. Leave it out.")
     if options.get("n_draws") is not None or (eps is None and options.get("atol") is None):

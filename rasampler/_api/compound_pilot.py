@@ -76,6 +76,8 @@ def run_pilot(
         return Pilot()
     try:
         answer = execute(Call(requests, settings, seed_for_key(seed, "pilot"), shown_keys=keys))
+        if settings.max_rate is not None and answer.ending == "complete":
+            time.sleep(1 / settings.max_rate)  # the run that follows begins a queue of its own
     except SamplerError as error:
         error.results = None
         raise

@@ -23,6 +23,7 @@ from .best_of import MOST_SAMPLERS
 from .call import Call
 from .execution import Answer, delivered, execute
 from .for_each import for_each, is_for_each, naming
+from .items import checked_items
 from .keywords import refuse_others, with_defaults
 from .requests import by_key, request_for, settings_from
 
@@ -76,6 +77,7 @@ def first_to_meet(
     if isinstance(target, Mapping) or is_for_each(options.get("quantile")):
         raise refusal("A search holds one number against its limit. Give one <target>, or one level for <quantile>.")
     given = with_defaults("first_to_meet", options, delta=delta / most_steps(len(keyed)), atol=limit.atol)
+    given["items"] = checked_items(given)  # once, for all the samplers
     settings = settings_from(given)
     requests = {}
     for key, own in for_each(given, keyed, "sampler's key").items():

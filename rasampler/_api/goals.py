@@ -14,6 +14,7 @@ from .._sampling.layout import Layout
 from .._targets.question import Question
 from .._targets.target import Setting
 from .asked import Asked, asked_of
+from .items import proof_over_items
 
 
 def question_for_run(
@@ -32,7 +33,8 @@ def question_for_run(
     threshold = None if given.get("threshold") is None else on_scale_of_draws("threshold", given["threshold"], log)
     if given.get("one_sided") is not None and not (is_size_fixed or is_stopped):
         raise refusal("<one_sided> is for a number of draws that is fixed in advance. Give <n_draws> and no tolerance.")
-    question = _question(asked, Setting(is_relative_only=(eps > 0 or is_size_fixed) and not atol and threshold is None))
+    setting = Setting(is_relative_only=(eps > 0 or is_size_fixed) and not atol and threshold is None)
+    question = _question(asked, setting, layout.item_count)
     goal = replace(question.goal, eps=eps, atol=atol, threshold=threshold, max_draws=max_draws, timed=timed)
     goal = replace(goal, is_size_fixed=is_size_fixed, zero_limit=min(10**8, 10**7 * layout.size_at(0)))
     _check_stopping(goal, question.method)
@@ -49,12 +51,12 @@ def goal_of(given: Options) -> Goal:
     return question_for_run(asked_of(given)[0], timed=False, layout=Layout(False)).goal
 
 
-def _question(asked: Asked, setting: Setting) -> Question:
+def _question(asked: Asked, setting: Setting, item_count: int | None = None) -> Question:
     one_sided: Any = asked.given.get("one_sided")
     if one_sided is not None:
         one_of(Note("<one_sided>"), one_sided, ("upper", "lower"))
         setting = replace(setting, is_relative_only=False)
-    proof = asked.target.proof(asked.given, setting)
+    proof = proof_over_items(asked, item_count, setting) if item_count else asked.target.proof(asked.given, setting)
     if one_sided and proof.method.size is not None:
         raise refusal(
             f'<method="{proof.goal.method}"> bounds both ends at once, so it takes no <one_sided>. Leave one out.'

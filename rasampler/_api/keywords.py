@@ -19,6 +19,7 @@ _CALLED_ELSEWHERE = {
     "percentile": "quantile",
     **dict.fromkeys(("n", "size", "n_samples", "replications"), "n_draws"),
     "max_retries": "retries",
+    "rate_limit": "max_rate",
 }
 _ADVICE = {
     "baseline": ". To compare samplers with one of them, give them all to approximate_many.",

@@ -33,6 +33,8 @@ def with_a_call_for_each_draw(given: Options) -> Options:
 def with_common_random_numbers(
     samplers: Mapping[Any, Any], asked: Mapping[Any, list[Asked]], *, is_compared: bool
 ) -> dict[Any, list[Asked]]:
+    if any(each[0].given["items"] is not None for each in asked.values()):
+        return dict(asked)  # one seed gives them one order, and each item has a call of its own
     paired = {}
     for key, sampler in samplers.items():
         with naming("Sampler", key):

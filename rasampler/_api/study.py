@@ -7,9 +7,9 @@ import copy
 import math
 import time
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .._audit.audit import Audit
 from .._audit.held_state import HeldState
@@ -28,6 +28,7 @@ from .._options import Number, Spread, taken_by
 from .._report.result import warn
 from .._sampling.collector import Collector
 from .._sampling.columns import Converted, picks_of
+from .._sampling.items import Items, order_of
 from .._sampling.outputs import Picker, changed_width
 from .._sampling.recorder import Recorder
 from .._sampling.seeds import OutOfSeeds, Streams, seed_as_int
@@ -49,12 +50,24 @@ _LOST_TRIALS = (
 
 @dataclass(frozen=True)
 class Trial:
-    """One draw to make: run the model with `seed`, and tell its value under `index`."""
+    """One draw to make: run the model with `seed`, and tell its value under `index`.
+
+    In a study of items, `item` is the position of the one to score. Otherwise it is None.
+    """
 
     __module__ = "rasampler"
 
     index: int
     seed: int
+    if TYPE_CHECKING:
+        item: int | None = field(init=False)
+    else:
+        item = None  # not a field, so that a plain trial unpacks into its index and its seed
+
+
+@dataclass(frozen=True)
+class ItemTrial(Trial):
+    item: int | None = None
 
 
 class Study:
@@ -63,7 +76,8 @@ class Study:
     The goal, the bounds, `method`, `target`, `outputs`, `joint`, `log`, `seed`, `max_seed`, `n_draws`, `max_draws` and
     `keep` are those of `approximate`, and the result is the one that it gives for the same ``f(seed)`` and seed. With a
     path for `keep`, a value is on disk when `tell` returns, and another process can go on from the file. A study can
-    be pickled or copied at any point, with its pending trials.
+    be pickled or copied at any point, with its pending trials. `items` is the number of items in a fixed set, and each
+    trial then says which one to score.
 
     Examples
     --------
@@ -94,7 +108,12 @@ class Study:
         for name in (name for name in options if name not in taken_by("study")):
             raise TypeError(f"Study() takes no {name}, since you make the draws. Leave it out, or use approximate.")
         outputs = listed_outputs(outputs)
-        self._request = request_for(_told, asked_of_one(given, outputs, target), settings_from(given))
+        if (count := given["items"]) is not None:
+            if hasattr(count, "__len__"):
+                raise TypeError("A Study needs only the number of items, since you score them. Give items=len(items).")
+            given["items"] = Items(range(whole_number("items", count, 1)))
+        sampler = _told if count is None else _told_for_item
+        self._request = request_for(sampler, asked_of_one(given, outputs, target), settings_from(given))
         self._columns = self._request.columns
         self._picks = picks_of(self._columns)
         self._began = time.perf_counter()
@@ -138,7 +157,7 @@ class Study:
             for index, numbers in stored["told"]:
                 self._tell(index, told_value(numbers, self._picks))
             waiting = (index for index in stored["pending"] if index not in self._told)
-            self._pending = {index: Trial(index, self._streams.call_seed(index)) for index in waiting}
+            self._pending = {index: self._trial(index) for index in waiting}
         self._width = stored["width"]
         self._has_lost_trials = stored["has_lost_trials"]
         self._was_seen_early = stored["was_seen_early"]
@@ -229,11 +248,17 @@ class Study:
                 file.record.asked = count
                 file.save_record()
 
+    def _trial(self, index: int) -> Trial:
+        seed, count = self._streams.call_seed(index), self._request.layout.item_count
+        if count is None:
+            return Trial(index, seed)
+        return ItemTrial(index, seed, order_of(self._seed, count).positions(index, index + 1)[0])
+
     def _new_trials(self, n: int) -> list[Trial]:
         rules = [] if self.done else [feed.rule for feed in self._core.unfinished if feed.cap is None]
         # An early forecast is too low, so a rule that does not know its end may be ahead by one request.
         horizon = max((max(rule.wanted(), rule.forecast(), rule.n + n * rule.open_ended) for rule in rules), default=0)
-        horizon = min(horizon, self._request.questions[0].goal.max_draws or horizon)
+        horizon = min(horizon, self._request.questions[0].goal.most_draws)
         left = min(horizon, self._request.layout.max_seed or horizon) - len(self._told) - len(self._pending)
         if min(n, left) > MOST_TRIALS:
             raise ValueError(
@@ -244,7 +269,7 @@ class Study:
         while len(trials) < n and (index := self._next) < horizon:
             try:
                 if index not in self._told and index not in self._pending:
-                    trials.append(Trial(index, self._streams.call_seed(index)))
+                    trials.append(self._trial(index))
             except OutOfSeeds as error:
                 if trials or self._pending:
                     break
@@ -334,3 +359,7 @@ def _stamp_of(path: Path) -> list[tuple[int, int, int]]:
 
 def _told(seed: int) -> None:
     """The form of the sampler that a study stands for. It is never called."""
+
+
+def _told_for_item(item: int, seed: int) -> None:
+    """The same, for a study of items."""

@@ -16,6 +16,7 @@ from .baseline import compared
 from .call import Call
 from .execution import delivered, execute
 from .for_each import for_each, is_for_each, naming
+from .items import checked_items
 from .keywords import list_in_signature, with_defaults
 from .lockstep import with_common_random_numbers
 from .requests import by_key, request_for, settings_from
@@ -164,6 +165,7 @@ def approximate_many(
     9
     """
     given = with_defaults("approximate_many", options, eps=eps, delta=delta, c=c)
+    given["items"] = checked_items(given)  # once, for all the samplers
     settings = settings_from(given)
     names = listed_outputs(outputs)
     keyed = by_key(samplers)

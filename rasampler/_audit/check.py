@@ -46,6 +46,11 @@ class Subject:
             self.notes.append(text)
 
     @property
+    def has_items(self) -> bool:
+        """If so, the items make the draws differ. Their scores may repeat in any way, and may come from fixed seeds."""
+        return self.source.form.takes("item")
+
+    @property
     def stored_in(self) -> FileName:
         """For a message about stored draws, which only a run with a file has."""
         assert self.checkpoint is not None

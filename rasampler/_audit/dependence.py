@@ -46,7 +46,7 @@ class Dependence(Check):
         if not last_chance or self._has_tried_seeds:
             return None
         self._has_tried_seeds = True
-        if not (subject.may_repeat and subject.source.form.takes("seed")) or layout.vectorized:
+        if not (subject.may_repeat and subject.source.form.takes("seed")) or layout.vectorized or subject.has_items:
             return None
         for output in range(min(len(subject.outputs), _OUTPUTS_WITH_SEEDS)):
             indices, values = self._sample(output)
@@ -94,7 +94,7 @@ class Dependence(Check):
             )
             return [Note(doubt, "dependent", is_doubt=True)]
         part = "small seeds give other values, but all large ones gave the same" if self._is_capped else None
-        if subject.source.form.takes("seed") and output < _OUTPUTS_WITH_SEEDS:
+        if subject.source.form.takes("seed") and output < _OUTPUTS_WITH_SEEDS and not subject.has_items:
             part = part or self._kept_part_of_seed(indices, levels(sample))
         if part:
             doubt = f"The simulator's draws repeat with their seeds: {part}. The result is not guaranteed. "

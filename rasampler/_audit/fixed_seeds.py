@@ -94,12 +94,12 @@ class FixedSeeds(Check):
     def before_save(self) -> None:
         """A resume of a finished run makes too few calls to show the slip again."""
         doubts = self.subject.evidence.doubts
-        has_ended = all(rule.wanted() <= rule.n for rule in self.subject.rules)
+        has_ended = not self.subject.has_items and all(rule.wanted() <= rule.n for rule in self.subject.rules)
         if has_ended and _FIXED_GLOBAL_SEED not in doubts and self._seeded_alike() and self._shows_no_randomness():
             doubts.append(_FIXED_GLOBAL_SEED)
 
     def findings(self, output: int, verdict: Verdict) -> list[Note]:
-        if _FIXED_GLOBAL_SEED in self.subject.evidence.doubts:
+        if _FIXED_GLOBAL_SEED in self.subject.evidence.doubts or self.subject.has_items:
             return []
         return self._on_draws(output, verdict) or self._on_global_generators()
 

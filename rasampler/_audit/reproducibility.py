@@ -30,7 +30,7 @@ _REPLACED = (
 
 
 def form_notes(form: Form) -> list[Note]:
-    is_unseeded = form.is_program and not form.takes("seed")
+    is_unseeded = form.is_program and not (form.takes("seed") or form.takes("item"))
     return [Note("The command has no {seed}, so this run cannot be reproduced.")] if is_unseeded else []
 
 

@@ -13,6 +13,7 @@ from .._estimator.ratio_bins import RatioBins
 from .._estimator.summary import Body, Summary
 from .._estimator.tally import Tally
 from .._rules.bernoulli_choice import ChoiceState
+from .._rules.items import ItemsState
 from .._rules.methods import METHODS
 from .._rules.pilot import PilotState
 from .._rules.quantile import QuantileState
@@ -20,7 +21,7 @@ from .._rules.ratio_clt import RatioCltState
 from .._rules.rounds import Round
 from .._rules.sequential import SequentialState, Stop
 from .._rules.staged import StagedState
-from .._sampling.layout import Layout
+from .._sampling.layout import ItemLayout, Layout
 from .._sampling.repeats import BatchDigest
 from .._sampling.task import StoredDraw
 from .record import KeptColumn, KeptRecord, OutputRecord, Record, WaitingDraws
@@ -67,6 +68,7 @@ _SHARED = [
         StagedState,
         "size tally extremes looks later is_stalled is_near_zero fixed main unchanged seen_nonzero totals",
     ),
+    entry("items", ItemsState, "main open_round n total"),
     entry("record", Record, "seed layout log outputs key unfinished evidence"),
     entry(
         "kept",
@@ -75,6 +77,7 @@ _SHARED = [
     ),
     entry("column", KeptColumn, "name heading evidence is_unchecked"),
     entry("layout", Layout, "vectorized batch_size max_seed"),
+    entry("item layout", ItemLayout, "vectorized batch_size max_seed count digest"),
     entry("output", OutputRecord, "name family state ahead evidence"),
     entry("stretch", WaitingDraws, "start pieces"),
     entry(

@@ -7,7 +7,9 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from .._files.item_files import read_items
 from .._options import BY_KEY, OPTIONS, flag_of
+from .loading import opened
 
 Key = str | int
 SAMPLERS = "the list of samplers"  # as a source of keys
@@ -63,4 +65,8 @@ def options_of(key: Key | None, options: dict[str, Any]) -> dict[str, Any]:
 def run_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """Return the options that this command has a flag for, but for those that can be given by key."""
     names = (name for name, option in OPTIONS.items() if not option.is_by_key and name != "quantile")
-    return {name: getattr(arguments, name) for name in names if name in arguments}
+    options = {name: getattr(arguments, name) for name in names if name in arguments}
+    if options.get("items") is not None:
+        with opened(options["items"], "There are no items. Name a file, or pipe them in.") as (stream, name):
+            options["items"] = read_items(stream, name)
+    return options

@@ -17,6 +17,7 @@ from .._report.results import Results
 from .._rules.base import Goal, Point, UnusableDrawsError, Verdict
 from .._sampling.command import CommandFailed
 from .._sampling.compound import BadPartDraw, position_that_raised
+from .._sampling.items import order_of
 from .._sampling.seeds import OutOfSeeds
 from .._sampling.task import Failure
 from .._targets.question import Question
@@ -183,25 +184,29 @@ def sampler_error(request: Request, seed: int, failure: Failure) -> SamplerError
         return _error_of_combination(request.combination, seed, failure)
     layout = request.layout
     cause = failure.cause
-    subject = f"Draw {failure.index}"
     if failure.index is None:
         numbers = [number for number, question in enumerate(request.questions) for _ in question.columns]
         which = "" if failure.output is None else naming(request, [numbers[failure.output]])
         return _caused(SamplerError(which + failure.reason, seed), cause)
     if isinstance(cause, OutOfSeeds):
         return SamplerError(message_of(cause), seed, failure.index)
+    which = str(failure.index)
+    if layout.item_count:
+        which += f", for items[{order_of(seed, layout.item_count).positions(failure.index, failure.index + 1)[0]}],"
     if failure.reason:
         label = "" if failure.output is None else request.columns[failure.output].label
-        text = (f"{label} of draw {failure.index} " if label else f"{subject} ") + failure.reason
+        text = (f"{label} of draw {which} " if label else f"Draw {which} ") + failure.reason
     else:
-        subject = f"The batch that starts with draw {failure.index}" if layout.vectorized else subject
+        subject = f"The batch that starts with draw {which}" if layout.vectorized else f"Draw {which}"
         what = "failed:" if isinstance(cause, CommandFailed) else f"raised {type(cause).__name__}:"
         text = (
             f"{subject} {what} " + said
             if cause is not None and (said := message_of(cause))
             else f"{subject} {what[:-1]}"
         )
-        if request.retry.retries and isinstance(cause, Exception):
+        if failure.was_declined:
+            text += Note("\n<retry_on> does not take this error, so the call was not made again.")
+        elif request.retry.retries and isinstance(cause, Exception):
             text += Note(f"\nIt failed each time, with <retries={request.retry.retries}>.")
         if isinstance(cause, TypeError) and "Generator" in str(cause):
             text += "\nIts parameter was given a random generator. If it is the number of draws, name it `size`."
@@ -209,12 +214,17 @@ def sampler_error(request: Request, seed: int, failure: Failure) -> SamplerError
             text += "\nIts parameter was given a random generator. To get a whole number, name it `seed`."
     if isinstance(cause, CommandFailed):  # which shows the command to run
         return _caused(SamplerError(text, seed, failure.index), cause)
-    options = {"vectorized": request.vectorized, "batch_size": layout.batch_size, "max_seed": layout.max_seed}
+    options: dict[str, object] = {
+        "vectorized": request.vectorized,
+        "batch_size": layout.batch_size,
+        "max_seed": layout.max_seed,
+    }
+    options |= {"batch_size": None, "items": "items"} if layout.item_count else {}
     given = "".join(f", {name}={value}" for name, value in options.items() if value is not None)
     call = f"rasampler.replay(sampler, {seed}, {failure.index}{given})"
     # The command line shows a way of its own.
     error = SamplerError(text + Note(f"\nTo make it again in this process: {call}", in_flags=""), seed, failure.index)
-    error._replay_options = given
+    error._replay_options = None if layout.item_count else given
     return _caused(error, cause)
 
 

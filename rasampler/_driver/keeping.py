@@ -158,7 +158,7 @@ class Keeper:
         if self.file and kept and not self.has_added:
             if not kept.columns:
                 shown = ["value" if pick is WHOLE else pick for pick in self._picks]
-                kept.columns = list(map(KeptColumn, names, headings_for([*shown, *rows.extras])))
+                kept.columns = list(map(KeptColumn, names, headings_for([*shown, *rows.extras], kept)))
                 self.file.store = Store(len(names))
             self.save(record, was_cut_off=True)  # first, so that no row is ever without it
         self.has_added = True
@@ -200,6 +200,7 @@ class Keeper:
         for column in (column for column in kept.columns if column.name in outputs):
             column.evidence = _without_draws(outputs[column.name])
         kept.evidence, kept.key = record.evidence, record.key or kept.key
+        kept.layout = record.layout if getattr(record.layout, "digest", None) else kept.layout
         kept.was_cut_off = was_cut_off
         kept.used = used
         kept.is_guaranteed = is_guaranteed

@@ -99,7 +99,7 @@ def _from_checkpoint(start: Start, reach: Reachable) -> Opening:
         data=identity.data,
         redrawn=stored.evidence.redrawn or stored.unfinished,
     )
-    record = replace(stored, key=key or stored.key, evidence=evidence)
+    record = replace(stored, key=key or stored.key, evidence=evidence, layout=fresh.layout)
     return Opening(record, True, None if is_vouched_for else stored.evidence)
 
 
@@ -135,6 +135,9 @@ def _check_run(file: FileName, stored: Record, fresh: Record, *, seed_given: boo
         if differs:
             found = f"{file.opening} is from another run, which had " + then + ", not " + now
             raise CheckpointError(found + ". Resume with the same, or give another path.")
+    digests = {getattr(record.layout, "digest", None) for record in (stored, fresh)} - {None}
+    if len(digests) > 1 and fresh.key != vouching_key(stored):
+        raise different_sampler(file, "its items have changed, or their order has", vouching_key(stored))
 
 
 def _check_outputs(file: FileName, stored: Record, request: Request) -> None:
@@ -164,6 +167,8 @@ def _draw_out_of_bounds(record: Record, request: Request) -> str | None:
 
 def _layout_text(record: Record) -> str:
     layout = record.layout
+    if layout.item_count:
+        return f"{layout.item_count:,} items"
     kind = "a vectorised sampler" if layout.vectorized else "a scalar sampler"
     return kind + Note(
         f" and <batch_size={layout.batch_size}>" if layout.vectorized or layout.batch_size is not None else ""

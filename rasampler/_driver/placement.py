@@ -7,6 +7,7 @@ import functools
 import math
 import time
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from .._audit.check import Objection, Repeat
 from .._notes import Note
@@ -17,6 +18,7 @@ from .._sampling.forms import Form
 from .._sampling.global_state import other_threads_may_draw
 from .._sampling.task import Outcome, Task
 from .._sampling.timeouts import abandoned_if
+from .._sampling.turns import Turns, turns_in_file
 from .._workers.choice import choose
 from .._workers.dispatcher import CannotSend, Dispatcher, Job, SharedSampler
 from .._workers.thread_limits import limited_here
@@ -28,6 +30,7 @@ from .signals import Signals
 
 _TICK = 0.1
 _CHEAPEST_SHIPPED_DRAW = 5e-8  # seconds; sending a cheaper one from a worker costs more than making it
+_AT_THE_RATE = 1.08  # draws that take no longer, in units of 1/max_rate, are held up by that alone
 _WAIT_FOR_QUIET = 5.0  # seconds, on top of ten calls; a draw that nobody needs any more may hang
 _LONGEST_REPEAT = 60.0  # seconds, for a call that took a worker at most three
 
@@ -42,6 +45,9 @@ class Placement:
         self.choice = choose(settings.n_jobs, settings.executor, forms, timed=self._cuts_draws_off)
         self.runs = dict[SharedSampler, Run]()
         self.dispatcher: Dispatcher | None = None
+        self._max_rate = settings.max_rate
+        self._turns: Turns | None = None
+        self._cleanup = contextlib.ExitStack()
         self._waiting_since: float | None = None  # for the workers to fall idle
         self._blocked_loop = None if (loop := running_loop()) is None else BlockedLoop(loop, self.runs.values())
 
@@ -75,10 +81,20 @@ class Placement:
             self.dispatcher.release(run.sampler)
 
     def close(self, *, finished: bool) -> None:
-        if self.dispatcher is not None:
-            self.dispatcher.close(finished=finished)
+        with self._cleanup:
+            if self.dispatcher is not None:
+                self.dispatcher.close(finished=finished)
         if self._blocked_loop is not None and not finished:
             self._blocked_loop.note_early_end()
+
+    def _ready(self, run: Run, task: Task) -> Task:
+        """Add what a task needs besides its range."""
+        if self._max_rate is not None and self._turns is None:
+            # A pool with a queue of its own is never automatic, so it is open before the first draw.
+            of_pool = None if self.dispatcher is None else self.dispatcher.turns(self._max_rate)
+            self._turns = of_pool or self._cleanup.enter_context(turns_in_file(self._max_rate))
+        items = run.items_for(task)
+        return task if items is None and self._turns is None else replace(task, items=items, turns=self._turns)
 
     def _workers_pay(self, active: list[Run]) -> bool:
         choice = self.choice
@@ -94,6 +110,8 @@ class Placement:
             return False
         # A sampler that has not been timed yet is taken to be like the others.
         typical = sum(run.schedule.seconds_per_draw or 0.0 for run in timed) / len(timed)
+        if self._max_rate is not None and typical * self._max_rate < _AT_THE_RATE:
+            return False
         remaining = 0.0
         for run in movable:
             cost = run.schedule.seconds_per_draw or typical
@@ -115,7 +133,7 @@ class Placement:
             if (task := repeat.task if repeat else run.next_task(force)) is None:
                 del movable[turn]
                 continue
-            dispatcher.submit(Job(run.sampler, task))
+            dispatcher.submit(Job(run.sampler, self._ready(run, task)))
             turn += in_turn
 
     def _collect(self, dispatcher: Dispatcher, timeout: float) -> None:
@@ -143,7 +161,7 @@ class Placement:
         if (task := repeat.task if repeat else run.next_task(Workforce()) if only_here else None) is None:
             return False
         with contextlib.nullcontext() if repeat is None else self._conditions_for(run, repeat):
-            outcome = self._run_here(run, task)
+            outcome = self._run_here(run, self._ready(run, task))
         # A sampler that caught the interrupt may have returned a draw that it had not finished.
         if outcome.interrupted or not self.signals.fired:
             self._accept(run, task, outcome, by_worker=False)

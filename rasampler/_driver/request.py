@@ -11,6 +11,7 @@ from .._kept.store import MOST_NUMBERS
 from .._notes import refusal
 from .._sampling.columns import Column
 from .._sampling.forms import Form
+from .._sampling.items import Items
 from .._sampling.layout import Layout
 from .._sampling.seeds import FEWER_SEEDS, MOST_CALL_SEEDS, side_stream
 from .._sampling.task import RetryPolicy, Source
@@ -27,6 +28,7 @@ class Settings:
     progress: bool | None
     audit: bool
     retry: RetryPolicy
+    max_rate: float | None
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,7 @@ class Request:
     questions: tuple[Question, ...]
     vectorized: bool | None  # as the caller gave it
     retry: RetryPolicy
+    items: Items | None = None
     combination: Combination | None = None
     is_raced: bool = False  # a referee says how far it draws
 

@@ -6,7 +6,7 @@ import copy
 import logging
 import time
 from dataclasses import replace
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from .._errors import CheckpointError
 from .._notes import about
 from .._report.result import Result, Status
 from .._report.results import Results
+from .._sampling.items import order_of
 from .._sampling.task import Failure, Outcome, Task
 from .._workers.dispatcher import SharedSampler
 from .conclusion import Ending, conclude, sampler_error
@@ -109,6 +110,11 @@ class Run:
             begin_raw=begin_raw,
             keep=self.keeper is not None and self.keeper.wants_rows,
         )
+
+    def items_for(self, task: Task) -> list[Any] | None:
+        if (items := self.request.items) is None:
+            return None
+        return items.at(order_of(self.record.seed, len(items)).positions(task.start, task.stop))
 
     def take_back(self, task: Task) -> None:
         (self.schedule if task.repeat is None else self.audit).take_back(task)

@@ -50,7 +50,7 @@ class Schedule:
     def __init__(self, study: StudyCore, layout: Layout) -> None:
         self.study = study
         self.layout = layout
-        self.max_draws = study.questions[0].goal.max_draws or MOST_DRAWS
+        self.max_draws = study.questions[0].goal.most_draws
         self.n_running = 0
         self.seconds_per_draw: float | None = None
         self.seconds = 0.0

@@ -46,13 +46,17 @@ class AimedBettors(abc.ABC):
 
     def __init__(self, m: Floats, limits: Limits, log_start: float) -> None:
         self.m = m
-        self.limits = limits
         self.rounds = 0
-        with np.errstate(all="ignore"):
-            self.largest = np.array([limits.largest_linear(ABOVE, m[0]), limits.largest_linear(BELOW, m[1])])
-        sure = np.array([limits.room(ABOVE, m[0]), limits.room(BELOW, m[1])]) < 0
-        self.wealth = Wealth(np.where(sure, 0.0, log_start), limits.kurtosis)
+        self.wealth = Wealth(np.where(self._set_limits(limits), 0.0, log_start), limits.kurtosis)
         self.sd_bound = math.inf  # the latest, for the divisors of all quartic bets so far
+
+    @np.errstate(all="ignore")
+    def _set_limits(self, limits: Limits) -> np.ndarray:
+        """Return which bettors are sure to be right."""
+        m = self.m
+        self.limits = limits
+        self.largest = np.array([limits.largest_linear(ABOVE, m[0]), limits.largest_linear(BELOW, m[1])])
+        return np.array([limits.room(ABOVE, m[0]), limits.room(BELOW, m[1])]) < 0
 
     @abc.abstractmethod
     def usual_stake(self, variance: Numbers) -> Numbers:
@@ -78,6 +82,8 @@ class AimedBettors(abc.ABC):
     @np.errstate(all="ignore")
     def play(self, past: Past, planned: int, table: Floats) -> None:
         """Bet on one more round. Nothing but the winnings may see its draws, which are in `table`."""
+        if (limits := self.limits.within(past)) is not self.limits:
+            self.wealth.add(np.where(self._set_limits(limits), math.inf, 0.0))
         bets = self._bets(past, planned)
         scores = self.limits.score.at(table, self.m[..., None])
         self.wealth.bet(scores, bets, is_early=past.n < self.limits.early_until)
@@ -141,7 +147,9 @@ class KnownSize(AimedBettors):
         return (self._z + 0.3) / np.sqrt(self.size * variance)
 
     def aimed_stake(self, past: Past, planned: int, y: Floats, h: Floats, variance: Numbers, excess: Floats) -> Floats:
-        return np.asarray(h / np.sqrt((self.size - past.n) * (variance + excess)))
+        # Draws that are not put back tell more as fewer are left.
+        left = (self.size - past.n) * (1 + (self.size - past.n) / (self.limits.score.population - self.size))
+        return np.asarray(h / np.sqrt(left * (variance + excess)))
 
     def largest_quartic(self, past: Past, sd: float, price: float) -> Numbers:
         return (2 * price * (self.size - past.n)) ** -0.25 / np.float64(sd)

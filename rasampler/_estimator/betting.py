@@ -8,7 +8,7 @@ bound K on kurtosis, and pays q₄(u)/(1 + κ₄s⁴Kσ⁴). See docs/sequential
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -40,6 +40,12 @@ class Limits:
     early_until: float = 0.0  # before so many draws, a rare large value may not have shown
     score: BinnedScore = MEAN
     steepest: float = 1.0  # no draw's score falls faster than this as m grows
+
+    def within(self, past: Past) -> Limits:
+        """Return those of the round after this past. With a past for each round, the range has an end for each."""
+        if self.score.population == math.inf:
+            return self
+        return replace(self, lower=np.maximum(self.lower, past.lower), upper=np.minimum(self.upper, past.upper))
 
     def room(self, side: int, m: Numbers) -> Numbers:
         """Return how far the worst score for this side could be from 0. Below 0, the side is sure to be right."""

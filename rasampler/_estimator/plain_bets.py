@@ -96,8 +96,9 @@ class Bettor:
         limits: Limits,
         level: float,
         sd_bound: float,
+        by_round: Limits,
     ) -> None:
-        """`sd_bound` is the latest, for the divisors of quartic bets."""
+        """`limits` and `sd_bound` are the latest. `by_round` has the range that cuts each round's linear stakes."""
         self.side = side
         self.log_weights = log_weights
         self.limits = limits
@@ -105,6 +106,10 @@ class Bettor:
         self.table = np.concatenate(tables, axis=1)
         sizes = [table.shape[1] for table in tables]
         self.bets = bets = Bets(*(np.repeat(x, sizes, axis=-1) for x in bets.columns()))
+        self._cuts = by_round
+        if np.ndim(by_round.lower):
+            lower, upper = np.repeat([by_round.lower, by_round.upper], sizes, axis=-1)
+            self._cuts = replace(by_round, lower=lower, upper=upper)
         # The columns and stakes of the late quartic bets and of the early ones, with the sums of their divisors.
         self._quartic = []
         for chosen in (bets.quartic & ~bets.early, bets.early) if bets.quartic.any() else ():
@@ -134,7 +139,7 @@ class Bettor:
         if limits.c is not None:
             stake = np.where(bets.relative, stake / m, stake)
             sd = np.where(bets.relative, limits.c * m, sd)
-        stake = np.where(bets.curved, stake, np.minimum(stake, limits.largest_linear(side, m)))
+        stake = np.where(bets.curved, stake, np.minimum(stake, self._cuts.largest_linear(side, m)))
         growths = log_winnings(limits.score.at(self.table, m), side * stake, bets.curved, sd)
         if not self._quartic:
             return growths

@@ -31,6 +31,8 @@ class Past(NamedTuple):
     inflation: Numbers = math.inf  # a guess at the last bound on σ, over σ
     slope: Numbers = 1.0  # how fast the mean score falls as m grows
     steepest: Numbers = 1.0  # the same for the draw whose score falls fastest
+    lower: Numbers = -math.inf  # a range for the next round's draws, if the earlier ones have narrowed it
+    upper: Numbers = math.inf
 
 
 class Units(NamedTuple):
@@ -54,6 +56,11 @@ class Scales:
 @dataclass(frozen=True)
 class Score:
     name: ClassVar[str]  # of its target, in messages
+
+    @property
+    def population(self) -> float:
+        """How many draws there are, if they are taken from a set and not put back."""
+        return math.inf
 
     @property
     def bounds_text(self) -> str:

@@ -15,6 +15,10 @@ from .file import KeptFile, side_of
 
 _RESUME = "Do not leave it out, since the jobs that finish hold the quicker draws."
 _MEND = "Restore the file, or run its job again to make what is missing."
+_OF_ITEMS = (
+    "These scores are of a fixed set of items. They are taken here as independent draws, so the result is about a "
+    "wider population that the items were drawn from. For the set itself, run again with --items and this --keep."
+)
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,7 @@ def pooled(paths: Sequence[Path], columns: Sequence[str | None], chooser: str) -
     if len(files) > 1:
         _check_pool(files, records)
     found = []
-    notes = []
+    notes = [_OF_ITEMS] if records[0].layout.item_count else []
     present = [file.store.indices() for file in files]
     for column in columns:
         parts = [file.store.before_first_gap(_place(file.path, _record_of(file), column, chooser)) for file in files]
@@ -119,6 +123,8 @@ def _check_pool(files: list[KeptFile], records: list[KeptRecord]) -> None:
             raise ValueError(
                 f"{other.path} and {file.path} share a seed, so their draws are the same. Give each job its own."
             )
+        if record.layout.item_count:
+            raise ValueError(f"{file.path} is from a fixed set of items, which another job may share. Give it alone.")
         if not record.used:
             raise ValueError(f"The job that kept {file.path} is unfinished. Resume it. {_RESUME}")
         if not record.is_guaranteed:

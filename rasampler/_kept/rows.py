@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import importlib
 import io
+import re
 from collections.abc import Callable, Iterable
 from typing import IO
 
@@ -12,15 +13,16 @@ import numpy as np
 
 from .._checkpoint.record import KeptRecord
 from .._estimator.draws import Floats, Ints
+from .._sampling.items import order_of
 from .._sampling.seeds import Streams, seed_for_key
 
 OWN_COLUMNS = ("index", "seed", "seconds", "check")
 _CHECKS = 10**11  # a spreadsheet writes a longer number with an exponent
 
 
-def headings_for(names: Iterable[object]) -> list[str]:
+def headings_for(names: Iterable[object], record: KeptRecord) -> list[str]:
     """Return a heading for each name: on one line, unlike the others, and no formula to a spreadsheet."""
-    taken = set(OWN_COLUMNS)
+    taken = {*OWN_COLUMNS, *derived_columns(record)}
     headings = []
     for name in names:
         heading = " ".join("".join(c if c.isprintable() else " " for c in str(name)).split()) or "value"
@@ -32,6 +34,11 @@ def headings_for(names: Iterable[object]) -> list[str]:
     return headings
 
 
+def derived_columns(record: KeptRecord) -> list[str]:
+    """They follow from the run's seed and the index, so they are written for the user and never read."""
+    return [name for name, is_there in (("item", record.layout.item_count), ("seed", record.has_seeds)) if is_there]
+
+
 def header_of(record: KeptRecord) -> bytes:
     csv.writer(line := io.StringIO(), lineterminator="\n").writerow(header_cells(record))
     return line.getvalue().encode()
@@ -39,11 +46,14 @@ def header_of(record: KeptRecord) -> bytes:
 
 def looks_kept(head: bytes) -> bool:
     line = head.partition(b"\n")[0].rstrip().replace(b'"', b"")
-    return line.startswith((b"index,seconds,", b"index,seed,seconds,")) and line.endswith(b",check")
+    return bool(re.match(rb"index,(item,)?(seed,)?seconds,", line)) and line.endswith(b",check")
 
 
 def text_of(record: KeptRecord, indices: Ints, seconds: Floats, values: Floats) -> bytes:
     columns = [map(str, indices.tolist())]
+    if count := record.layout.item_count:
+        order = order_of(record.seed, count)
+        columns.append(map(str, (order.positions(index, index + 1)[0] for index in indices.tolist())))
     if record.has_seeds:
         streams = Streams(record.seed, seed_globals=False, max_seed=record.layout.max_seed)
         columns.append(map(str, map(streams.call_seed, map(record.layout.call_number, indices.tolist()))))
@@ -71,17 +81,17 @@ def passing(table: Floats, record: KeptRecord) -> np.ndarray:
 
 def read_as_written(lines: bytes, record: KeptRecord, parse: Callable[[IO[bytes]], Floats]) -> Floats | None:
     """Return a column for the index, the seconds, each number and the checksum, unless the rows were saved anew."""
-    width = len(header_cells(record))
+    width, derived = len(header_cells(record)), len(derived_columns(record))
     try:
         # NumPy would warn of a file with no rows.
         table = parse(io.BytesIO(header_of(record) + lines)) if lines.strip() else np.empty(0)
     except (ValueError, ImportError):
         return None
     if not len(table):
-        return np.empty((0, width - record.has_seeds))
+        return np.empty((0, width - derived))
     if table.shape[1] != width:
         return None
-    return np.delete(table, 1, axis=1) if record.has_seeds else table
+    return np.delete(table, slice(1, 1 + derived), axis=1) if derived else table
 
 
 def by_numpy(stream: IO[bytes]) -> Floats:
@@ -96,7 +106,7 @@ def by_pandas(stream: IO[bytes]) -> Floats:
 def header_cells(record: KeptRecord) -> list[str]:
     return [
         "index",
-        *(["seed"] if record.has_seeds else []),
+        *derived_columns(record),
         "seconds",
         *(column.heading for column in record.columns),
         "check",

@@ -12,9 +12,8 @@ import numpy as np
 from .._checkpoint.record import KeptRecord
 from .._estimator.draws import Floats
 from .._files.text import TextFile, plain, quoted
-from .rows import header_cells, passing
+from .rows import derived_columns, header_cells, passing
 
-_UNCHECKED_COLUMNS = ("seed", "seconds")  # the checksums leave them out, so a file can do without them
 # A comma or a point is the decimal mark; or commas group thousands; or points do.
 _READINGS = [
     str.maketrans(",", ".", " '’"),
@@ -33,10 +32,11 @@ def read_as_saved(path: Path, record: KeptRecord) -> Floats:
     written = header_cells(record)
     number, delimiter, headings = _header(lines)
     places = _places(written, headings)
+    derived = derived_columns(record)
     for name in written:
-        if name not in places and name not in _UNCHECKED_COLUMNS:
+        if name not in places and name not in (*derived, "seconds"):  # which the checksums leave out
             raise ValueError(f"it has lost the column {quoted(name)}")
-    wanted = [places.get(name) for name in written if name != "seed"]
+    wanted = [places.get(name) for name in written if name not in derived]
     lines = lines[number + 1 :]
     lines = [line for line, row in zip(lines, _split(lines, delimiter), strict=True) if "".join(row).strip()]
     table = _numbers(_split(lines, delimiter), wanted, _READINGS[0])

@@ -18,6 +18,10 @@ _USE_RATIO = (
     "Dividing two intervals ignores that the outputs of one draw move together. For a far narrower interval, ask for "
     "target=rasampler.Ratio(numerator, denominator)."
 )
+_NEGATIVE_LEFT_OUT = (
+    "The power is defined only if the true value is not negative, so that part of its interval is left out."
+)
+_POWER_MARGIN = Decimal("1e-30")
 _FROM_CAPPED = "value worked out from a capped mean"
 _OPERATIONS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 _EXACT_DIGITS = 800  # enough for any float, so that doubling a result rounds nothing
@@ -30,7 +34,7 @@ def is_operand(value: object) -> bool:
 def combined(left: Any, right: Any, sign: str) -> dict[str, Any]:
     """Return the fields of left + right, and likewise for -, * and /. One of the two may be a plain number."""
     parts = [operand for operand in (left, right) if isinstance(operand, ResultFields)]
-    notes = [note for part in parts for note in part.notes]
+    notes = []
     a, b = _span(left), _span(right)
     with wide():
         estimate = _OPERATIONS[sign](a.estimate, b.estimate) if b.estimate or sign != "/" else NAN
@@ -39,15 +43,56 @@ def combined(left: Any, right: Any, sign: str) -> dict[str, Any]:
         notes.append(_MAY_BE_ZERO)
     else:
         span = Span(estimate, min(_corners(a, b, sign, ROUND_FLOOR)), max(_corners(a, b, sign, ROUND_CEILING)))
-    eps = span.relative_error()
-    details = [details_of(part) for part in parts]
     if sign == "/" and _are_means_of_one_run(parts):
         notes.append(_USE_RATIO)
+    return _fields(parts, span, notes, is_absolute=sign in "+-")
+
+
+def magnitude(result: ResultFields) -> dict[str, Any]:
+    """Return the fields of abs(result)."""
+    return _fields([result], _magnitude(span_of(result)), [])
+
+
+def power(result: ResultFields, exponent: Any) -> dict[str, Any]:
+    """Return the fields of result ** exponent."""
+    span, exponents = span_of(result), _span(exponent)
+    is_whole = exponents.low == exponents.high == exponents.low.to_integral_value()
+    notes = []
+    if is_whole and int(exponents.low) % 2 == 0:
+        span = _magnitude(span)
+    elif not is_whole and span.low < 0:
+        if span.high < 0:
+            raise ValueError(f"The result is negative, so it has no real power {exponent}. Take abs() of it first.")
+        span = Span(span.estimate if span.estimate.is_nan() else max(span.estimate, Decimal(0)), Decimal(0), span.high)
+        notes.append(_NEGATIVE_LEFT_OUT)
+    with wide():
+        estimate = span.estimate**exponents.estimate if exponents.estimate else Decimal(1)
+    if not exponents.estimate:
+        return _fields([result], Span(estimate, estimate, estimate), notes)
+    if exponents.estimate < 0 and span.low < 0 <= span.high:
+        return _fields([result], Span(estimate, -INFINITY, INFINITY), [*notes, _MAY_BE_ZERO])
+    with wide():
+        # Adding 0 turns −0 into 0. A power of a decimal can be off in its last digit, which the margin covers.
+        ends = [(end + 0) ** each for end in (span.low, span.high) for each in (exponents.low, exponents.high)]
+        low, high = (min(ends), max(ends))
+        low, high = (x + sign * abs(x) * _POWER_MARGIN if x.is_finite() else x for x, sign in ((low, -1), (high, 1)))
+    return _fields([result], Span(estimate, low, high), notes)
+
+
+def _magnitude(span: Span) -> Span:
+    ends = sorted([span.low.copy_abs(), span.high.copy_abs()])
+    return Span(span.estimate.copy_abs(), Decimal(0) if span.low <= 0 <= span.high else ends[0], ends[1])
+
+
+def _fields(parts: list[ResultFields], span: Span, notes: list[str], *, is_absolute: bool = False) -> dict[str, Any]:
+    notes = [*(note for part in parts for note in part.notes), *notes]
+    eps = span.relative_error()
+    details = [details_of(part) for part in parts]
     counts: dict[str, int] = {}
     for part in parts:
         for source, n in details_of(part).counts or [(new_source(), part.n_draws)]:
             counts[source] = max(counts.get(source, 0), n)
-    absolute = any(d.absolute for d in details) or sign in "+-"
+    absolute = any(d.absolute for d in details) or is_absolute
     assumed = "the bounds of its parts" if any(d.assumed for d in details) else ""
     is_capped = any(isinstance(d.target, CappedMean) or d.subject == _FROM_CAPPED for d in details)
     return {

@@ -9,7 +9,11 @@ import sys
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from decimal import Decimal
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import numpy as np
 
 from .._errors import GuaranteeWarning
 from .._estimator.draws import Floats, Scaled
@@ -19,13 +23,15 @@ from .._targets.question import Question
 from .._targets.target import Target
 from .._text.magnitudes import Span, as_given, fits_a_float, from_scaled, wide
 from . import text
-from .arithmetic import combined, is_operand
+from .arithmetic import combined, is_operand, magnitude, power
 from .fields import Details, History, ResultFields, Side, details_of, new_source, span_of, target_in
 from .fields import Status as Status
 from .kept_draws import plot_draws
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_READ_THE_ESTIMATE = ("numpy.testing", "_pytest")  # the modules of assert_allclose and of approx
 
 
 def _operator(sign: str, *, is_reflected: bool = False) -> Callable[[Result, Result | float], Result]:
@@ -43,7 +49,9 @@ class Result(ResultFields):
     It formats and rounds as its estimate does. ``+``, ``-``, ``*`` and ``/``, with another result or a number, give a
     result whose interval holds the same combination of the true values. Its `delta` is the sum of the two, and draws
     that they share count once. It is guaranteed if both are, has the first `status` that is not complete, and has
-    no `seed`. ``float(result)`` raises `OverflowError` beyond the range of a float, large or small.
+    no `seed`. So does ``abs(result)``, or a power such as ``result ** 0.5``. ``x in result`` asks the interval, and
+    ``pytest.approx`` and ``numpy.testing.assert_allclose`` read the estimate. ``<`` and ``>`` are errors.
+    ``float(result)`` raises `OverflowError` beyond the range of a float, large or small.
 
     Attributes
     ----------
@@ -117,6 +125,36 @@ class Result(ResultFields):
     def __neg__(self) -> Result:
         return -1 * self
 
+    def __abs__(self) -> Result:
+        return Result(**magnitude(self))
+
+    def __pow__(self, exponent: float) -> Result:
+        is_number = is_operand(exponent) and not isinstance(exponent, ResultFields)
+        return Result(**power(self, exponent)) if is_number else NotImplemented
+
+    def __contains__(self, value: float) -> bool:
+        if isinstance(value, ResultFields) or not is_operand(value):
+            raise TypeError(f"Only a number can be in a result's .interval, and this is a {type(value).__name__}.")
+        number = value if isinstance(value, (int, Decimal, Fraction)) else float(value)
+        span = span_of(self)
+        with wide():
+            return bool(span.low <= number <= span.high)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        # To the rest of NumPy a result stays an object, so that np.sum of some results keeps its interval.
+        if dtype is None and str(sys._getframe(1).f_globals.get("__name__")).startswith(_READ_THE_ESTIMATE):
+            return np.array(float(self))
+        held = np.empty((), object)
+        held[()] = self
+        return held if dtype is None else held.astype(dtype)
+
+    def _refuse_order(self, other: object) -> NoReturn:
+        raise TypeError(
+            "A result is uncertain, so it is neither below nor above a number. Compare its .estimate, or an end of its "
+            ".interval. For a proven answer, give threshold= in the call, and read its .side."
+        )
+
+    __lt__ = __le__ = __gt__ = __ge__ = _refuse_order
     __add__ = _operator("+")
     __radd__ = _operator("+", is_reflected=True)
     __sub__ = _operator("-")

@@ -80,6 +80,8 @@ def _cells(result: ResultFields) -> dict[str, str]:
     numbers, error = span_text(result), error_text(result)
     if is_approximate(result):
         guarantee = "NONE (unproven)"
+    elif result.guaranteed and result.eps == result.delta == 0:
+        guarantee = "exact"
     elif result.guaranteed and result.interval == (-math.inf, math.inf):
         guarantee = "nothing yet"
     else:
@@ -108,7 +110,7 @@ def _side_text(result: ResultFields) -> str:
 
 def _footer(results: Mapping[Any, ResultFields]) -> list[str]:
     lines = []
-    if deltas := [result.delta for result in results.values() if result.guaranteed]:
+    if deltas := [result.delta for result in results.values() if result.guaranteed and result.delta]:
         each = f"{'up to ' if min(deltas) < max(deltas) else ''}{max(deltas):.3g}"
         total = math.fsum(deltas)
         every = "both" if len(deltas) == 2 else f"all {len(deltas):,}"

@@ -73,6 +73,11 @@ class Goal:
     def budgeted(self) -> bool:
         return self.timed or self.max_draws is not None
 
+    @property
+    def most_draws(self) -> int:
+        """No draw from this index on can be used, whatever the earlier ones are."""
+        return int(min(self.max_draws or MOST_DRAWS, self.score.population))
+
     def draw_limit(self, *, only_zeros: bool) -> int:
         """Return the index at which a rule with no size of its own gives up."""
         if self.max_draws is not None:

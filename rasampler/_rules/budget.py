@@ -32,7 +32,7 @@ class BudgetRule(SequentialRule):
         return self.n if self.state.stop else self.goal.max_draws or self.wanted()
 
     def tell(self, piece: Piece) -> None:
-        while isinstance(piece, Draws) and len(piece) > (room := self._round_end() - self.n):
+        while isinstance(piece, Draws) and len(piece) > (room := self.round_end() - self.n):
             super().tell(piece[:room])
             piece = piece[room:]
         super().tell(piece)

@@ -51,7 +51,13 @@ class Forecaster:
         if not (rounds.whole.count and rounds.totals.slope and rounds.goal.has_tolerance):
             return math.inf
         # A mean that is still lost in the noise is taken to be as large as the noise.
-        return self._draws_for(rounds.tolerance.at(max(abs(rounds.whole.mean), rounds.standard_error())))
+        distance = rounds.tolerance.at(max(abs(rounds.whole.mean), rounds.standard_error()))
+        return self._not_put_back(self._draws_for(distance))
+
+    def _not_put_back(self, draws: float) -> float:
+        """Return how many draws from a set do the work of this many independent ones."""
+        population = self.rounds.goal.score.population
+        return draws / (1 + draws / population) if draws < math.inf else population
 
     def _draws_for(self, distance: float) -> float:
         """Guess the draws with which the aimed bets dismiss all that is this far from the mean."""
@@ -104,7 +110,7 @@ class Forecaster:
         if threshold is None or rounds.whole.count < 16 or not rounds.totals.slope:
             return math.inf
         gap = max(abs(rounds.whole.mean - threshold.in_units(rounds.exponent)), rounds.standard_error())
-        return self._mixture_price / self._price * self._draws_for(gap)
+        return self._not_put_back(self._mixture_price / self._price * self._draws_for(gap))
 
     def is_stuck_near_zero(self) -> bool:
         rounds = self.rounds

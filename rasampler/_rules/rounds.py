@@ -101,20 +101,22 @@ class Rounds:
         sd_bound: float = math.inf,
     ) -> tuple[Bettor, Bettor]:
         """Return the bettors for "above" and "below" on the first rounds, one for each of `pasts`."""
-        families = self._families(Past(*np.array(pasts, np.float64).T))
-        bets = [plain_bets(past, limits, self.tolerance.atol, stake_for, scales) for past, limits in families]
+        by_round = Past(*np.array(pasts, np.float64).T)
+        limits, latest = self.limits.within(by_round), self.limits.within(self.pasts[len(pasts)])
+        families = self._families(by_round, limits)
+        bets = [plain_bets(*family, self.tolerance.atol, stake_for, scales) for family in families]
         log_weights = np.tile(np.log(weights) - math.log(len(families)), len(families))
         sd_bound = min(sd_bound, self.pasts[-1].sd_bound)
         tables = self.tables[: len(pasts)]
         above, below = (
-            Bettor(side, stacked([each[side] for each in bets]), log_weights, tables, self.limits, level, sd_bound)
+            Bettor(side, stacked([each[side] for each in bets]), log_weights, tables, latest, level, sd_bound, limits)
             for side in (ABOVE, BELOW)
         )
         return above, below
 
-    def _families(self, past: Past) -> list[tuple[Past, Limits]]:
+    def _families(self, past: Past, limits: Limits) -> list[tuple[Past, Limits]]:
         """The best bound to bet on can depend on m, and a plain bet may not. So it is also made with fewer."""
-        goal, limits = self.goal, self.limits
+        goal = self.goal
         families = [(past, limits)]
         spreads = sum(bound is not None for bound in (goal.c, goal.kurtosis, goal.sd))
         if self.is_legacy:
@@ -136,7 +138,8 @@ class Rounds:
 
     def standard_error(self) -> float:
         slope = self.totals.slope
-        return self.whole.sd / math.sqrt(self.whole.count) / slope if slope else math.inf
+        unseen = 1 - self.whole.count / self.goal.score.population
+        return self.whole.sd / math.sqrt(self.whole.count) / slope * math.sqrt(unseen) if slope else math.inf
 
     def usual_distance(self) -> float:
         """Return a first guess, above 0, at how far an end of the interval lies from the mean."""

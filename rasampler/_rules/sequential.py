@@ -22,6 +22,7 @@ from .stop import excludes_threshold, served_point, uniform_from
 
 _MOST_OPEN_BINS, _MOST_CLOSED_BINS = 1024, 24
 _FAR_OVERDUE = 4
+_OF_ITEMS_LEFT = 0.05
 _WHOLE_BLOCKS_FROM = 2**21  # a block is then 3% of the run, so rounds lose little by ending where blocks do
 
 
@@ -99,7 +100,7 @@ class SequentialRule(Rule):
         return None if rounds.totals.slope else denominators.early_warning(rounds.whole.count)
 
     def wanted(self) -> int:
-        return self.n if self.state.stop else min(self._round_end(), self._limit())
+        return self.n if self.state.stop else min(self.round_end(), self._limit())
 
     def forecast(self) -> int:
         if self.state.stop:
@@ -131,7 +132,7 @@ class SequentialRule(Rule):
             state.tally.add(part)
             state.seen_nonzero = state.seen_nonzero or bool(part.values.any())
             state.unbinned.append(part)
-            if len(part) == room or self.n == self._round_end():
+            if len(part) == room or self.n == self.round_end():
                 draws = joined(state.unbinned)
                 state.unbinned = []
                 before = state.tally.count - len(draws)
@@ -196,7 +197,7 @@ class SequentialRule(Rule):
     def _round_length(self) -> int:
         return self.book.forecaster.round_length(self.book.expected)
 
-    def _round_end(self) -> int:
+    def round_end(self) -> int:
         end = self.state.tally.start + self.state.round_end
         return _block_ceiling(end) if end > self._whole_blocks_from() else end
 
@@ -209,7 +210,7 @@ class SequentialRule(Rule):
 
     def _add_bins(self, bins: Any) -> None:
         state = self.state
-        closes = self.n == self._round_end()
+        closes = self.n == self.round_end()
         if state.current.draws.table.size:
             bins = self.score.side_by_side([state.current.draws, bins])
         if bins.table.shape[1] > (_MOST_CLOSED_BINS if closes else _MOST_OPEN_BINS):
@@ -218,11 +219,12 @@ class SequentialRule(Rule):
         if closes:
             state.closed.append(state.current)
             self.book = _extended(self.book, state.closed)
-            length = self._round_length()
+            # Within a round the bets gain nothing from items that are used up, so rounds shrink as those run out.
+            length = int(min(self._round_length(), max(_OF_ITEMS_LEFT * (self.score.population - self.n), 1)))
             if self.n >= self._whole_blocks_from():
                 length = max(round(length / BLOCK), 1) * BLOCK
             state.round_end = state.tally.count + length
-            state.current = Round(self._round_end() - self.n)
+            state.current = Round(self.round_end() - self.n)
             state.stop = self._look()
             if not self.book.rounds.totals.slope:
                 denominators.refuse_if_hopeless(self.n, self.goal, are_numerators_zero=not state.seen_nonzero)

@@ -72,7 +72,7 @@ class _Drawing:
         self.used_rng = self.renewed_rng = self.used_globals = False
         self.own_globals = own_globals
         self.seed_marks = dict[int, tuple[int, int]]()
-        has_policy = source.retry.retries or source.retry.seconds
+        has_policy = source.retry.retries or source.retry.seconds or task.turns
         self.retrier = Retrier(source.retry, task, own_globals, self.position) if has_policy else None
         self.stream: WatchedStream | None = None  # the latest
         self.recorder = Recorder(picks_of(source.columns), self.index) if task.keep else None
@@ -116,11 +116,12 @@ class _Drawing:
     def _call(self, rng: Any, number: int, size: int = 1) -> Any:
         form = self.source.form
         seed = self.streams.call_seed(number) if form.takes("seed") else None
+        item = None if self.task.items is None else self.task.items[number - self.task.start]
         began = time.perf_counter()
         if self.retrier is None or self.stream is None or isinstance(form.function, Compound):
-            returned = form.call(rng=rng, size=size, seed=seed)
+            returned = form.call(rng=rng, size=size, seed=seed, item=item)
         else:
-            returned = self.retrier.call(form, self.stream.rewinder(), rng=rng, size=size, seed=seed)
+            returned = self.retrier.call(form, self.stream.rewinder(), rng=rng, size=size, seed=seed, item=item)
         if self.recorder is not None:
             self.recorder.add(returned, size if self.source.layout.vectorized else None, time.perf_counter() - began)
         return returned
@@ -203,7 +204,7 @@ class _Drawing:
         form = self.source.form
         function = form.function
         call: _Call
-        if form.takes("seed") or self.retrier or self.recorder:
+        if form.takes("seed") or form.takes("item") or self.retrier or self.recorder:
             call = lambda rng: self._call(rng, self.position())  # noqa: E731
         elif form.keywords:
             call = functools.partial(_by_keyword, function, form.keywords[0][0])
@@ -335,7 +336,8 @@ def run_task(
     except (Cancelled, _OutputFailed):
         pass
     except BaseException as error:
-        outcome.failure = Failure(drawing.position(), "", error)
+        was_declined = drawing.retrier is not None and drawing.retrier.has_declined
+        outcome.failure = Failure(drawing.position(), "", error, was_declined=was_declined)
     finally:
         is_cancelled.reset(tokens[0])
         current_retrier.reset(tokens[1])
@@ -356,7 +358,8 @@ def run_task(
     outcome.used_rng = drawing.used_rng
     outcome.renewed_rng = drawing.renewed_rng
     used_globals = drawing.used_globals
-    outcome.seeded = outcome.used_rng or source.form.takes("seed") or (used_globals and own_globals)
+    is_given_its_draw = source.form.takes("seed") or source.form.takes("item")
+    outcome.seeded = outcome.used_rng or is_given_its_draw or (used_globals and own_globals)
     outcome.globals_moved = used_globals and not own_globals and not is_program
     only_globals = used_globals and not (source.form.takes("rng") or source.form.takes("seed"))
     outcome.carried = held_state.used_since(held_before, seeded=outcome.seeded, only_globals=only_globals)

@@ -19,12 +19,14 @@ FORMS = (
     "rasampler.Command. Name a parameter `size` if it is the number of draws, and bind other parameters with "
     "functools.partial or a lambda."
 )
+_ITEM_FORMS = "With items, a sampler is f(item), f(item, rng) or f(item, seed)."
+_SOURCES = ("rng", "random_state", "seed")
 _P = inspect.Parameter
 
 
 @dataclass(frozen=True)
 class Form:
-    """The role ("rng", "seed" or "size") of each argument to pass."""
+    """The role ("rng", "seed", "size" or "item") of each argument to pass."""
 
     function: Callable[..., Any]
     positional: tuple[str, ...] = ()
@@ -45,7 +47,9 @@ class Form:
         return awaited(returned) if type(returned) is CoroutineType else returned
 
 
-def form_of(sampler: Any, vectorized: bool | None) -> Form:
+def form_of(sampler: Any, vectorized: bool | None, *, takes_items: bool = False) -> Form:
+    if takes_items:
+        return _form_for_items(sampler)
     if isinstance(sampler, Command):
         roles = sampler._roles()
         if vectorized is not None and vectorized != ("size" in roles):
@@ -63,14 +67,40 @@ def form_of(sampler: Any, vectorized: bool | None) -> Form:
         signature = _signature(sampler)
     except (TypeError, ValueError):
         return Form(sampler, ("rng", "size") if vectorized else ())
-    bound = sampler.keywords if isinstance(sampler, functools.partial) else {}
-    parameters = [p for p in signature.parameters.values() if p.name not in bound]
+    parameters = _unbound(sampler, signature)
     try:
         form = _by_position(sampler, parameters) if vectorized else _by_name(sampler, parameters, vectorized)
         signature.bind(*form.positional, **dict(form.keywords))
     except TypeError as error:
         raise TypeError(f"Cannot call a sampler with the signature {signature}: {error}. {FORMS}") from None
     return form
+
+
+def _form_for_items(sampler: Any) -> Form:
+    if isinstance(sampler, Command):
+        if not any("{item}" in arg for arg in sampler._args) or "size" in sampler._roles():
+            raise ValueError("With items, a program scores one in each call. Give it {item}, and no {size}.")
+        return Form(sampler._run, keywords=tuple((role, role) for role in ("item", *sampler._roles())), is_program=True)
+    if not callable(sampler):
+        raise TypeError(f"The sampler must be callable, but it is of type {type(sampler).__name__}. {_ITEM_FORMS}")
+    try:
+        signature = _signature(sampler)
+    except (TypeError, ValueError):
+        return Form(sampler, ("item",))
+    parameters = _unbound(sampler, signature)
+    try:
+        if parameters and parameters[0].name in _SOURCES:
+            raise TypeError(f"its first parameter is {parameters[0].name}")
+        rest = _by_name(sampler, parameters[1:], False)
+        signature.bind("item", *rest.positional, **dict(rest.keywords))
+    except TypeError as error:
+        raise TypeError(f"Cannot call a sampler with the signature {signature}: {error}. {_ITEM_FORMS}") from None
+    return Form(sampler, ("item", *rest.positional), rest.keywords)
+
+
+def _unbound(sampler: Callable[..., Any], signature: inspect.Signature) -> list[inspect.Parameter]:
+    bound = sampler.keywords if isinstance(sampler, functools.partial) else {}
+    return [p for p in signature.parameters.values() if p.name not in bound]
 
 
 def _signature(sampler: Callable[..., Any]) -> inspect.Signature:
@@ -108,7 +138,7 @@ def _by_name(sampler: Callable[..., Any], parameters: list[inspect.Parameter], v
         default = named["size"].default
         if vectorized or default is None or default is _P.empty:
             roles["size"] = "size"
-    source: str | None = next((name for name in ("rng", "random_state", "seed") if name in named), None)
+    source: str | None = next((name for name in _SOURCES if name in named), None)
     if source is None:
         required = [name for name, p in named.items() if p.default is _P.empty and name != "size"]
         source = required[0] if required else None

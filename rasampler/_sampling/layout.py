@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from .._estimator.summary import BLOCK
 
@@ -19,6 +19,10 @@ class Layout:
     vectorized: bool
     batch_size: int | None = None
     max_seed: int | None = None
+
+    @property
+    def item_count(self) -> int | None:
+        return None
 
     def size_at(self, index: int) -> int:
         if self.batch_size is not None:
@@ -45,3 +49,15 @@ class Layout:
             return index // self.batch_size
         size = self.size_at(index)
         return 64 * (size.bit_length() - 7) + index // size
+
+
+@dataclass(frozen=True)
+class ItemLayout(Layout):
+    """Each draw scores one of `count` items, and has a stream to itself. `items.Order` says which item."""
+
+    count: int = 0
+    digest: str | None = field(default=None, compare=False)  # of the items, if the run is stored and they have one
+
+    @property
+    def item_count(self) -> int:
+        return self.count

@@ -5,8 +5,11 @@ from __future__ import annotations
 import contextlib
 import faulthandler
 import functools
+import math
+import numbers
 import os
 import random
+import reprlib
 import sys
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
@@ -36,6 +39,7 @@ class Retrier:
         self._position = position
         self._killed = dict(task.killed)
         self.retried = self.timed_out = 0
+        self.has_declined = False
 
     def call(self, form: Form, rewound: Callable[[], np.random.Generator], **values: Any) -> Any:
         """`rewound` returns a new generator, in the state that `values` has it in."""
@@ -45,26 +49,50 @@ class Retrier:
         before = GlobalState.now() if self._own_globals and policy.retries else None
         already_handled = sys.exc_info()[1]
         while failures <= policy.retries:
+            if self._task.turns is not None:
+                self._task.turns.wait()
             try:
                 value = self._in_time(form, functools.partial(form.call, **values), failures)
             except timeouts.TimedOut:
                 self.timed_out += 1
+                if failures == policy.retries or (wait := self._wait_after(self._timeout(form), failures)) is None:
+                    break
             except Exception as error:
-                if failures == policy.retries:
+                if failures == policy.retries or (wait := self._wait_after(error, failures)) is None:
                     raise
                 self.timed_out += is_timeout(error, already_handled)
             else:
                 self.retried += failures
                 return value
-            if (failures := failures + 1) <= policy.retries:
-                _pause(failures)
-                values["rng"] = rewound()
-                if before is not None:
-                    before.restore()
+            failures += 1
+            sleep(wait)
+            values["rng"] = rewound()
+            if before is not None:
+                before.restore()
+        raise self._timeout(form)
+
+    def _timeout(self, form: Form) -> TimeoutError:
         remedy = "Allow more time, or give <retries> if it hangs only at times."
         if form.is_coroutine:
             remedy += " A coroutine that blocks, and does not await, uses up the time of the others too."
-        raise TimeoutError(Note(f"It took more than <draw_timeout={policy.seconds:g}> seconds. {remedy}"))
+        return TimeoutError(Note(f"It took more than <draw_timeout={self._policy.seconds:g}> seconds. {remedy}"))
+
+    def _wait_after(self, error: Exception, earlier_failures: int) -> float | None:
+        """Return the seconds before the call is made again, or None if it is not to be."""
+        retry_on = self._policy.retry_on
+        answer = retry_on(error) if callable(retry_on) else retry_on is None or isinstance(error, retry_on)
+        if answer is None or isinstance(answer, (bool, np.bool_)):
+            self.has_declined = not answer
+            # The jitter keeps many workers from coming back to a busy server all at once.
+            jitter = random.SystemRandom().uniform(1, 1.25)
+            return _FIRST_WAIT * 2.0 ** min(earlier_failures, _MOST_DOUBLINGS) * jitter if answer else None
+        if not (isinstance(answer, numbers.Real) and math.isfinite(answer)):
+            self.has_declined = True
+            raise TypeError(
+                f"retry_on must return True, False or the seconds to wait, but for {type(error).__name__} it returned "
+                f"{reprlib.repr(answer)}. If that is the text of a header, convert it with float()."
+            )
+        return max(float(answer), 0.0)
 
     def _in_time(self, form: Form, call: Callable[[], Any], failures: int) -> Any:
         if (seconds := self._policy.seconds) is None:
@@ -105,8 +133,3 @@ def killed_call(path: str) -> dict[int, int]:
             index, failures = map(int, heading.split())
             return {index: failures}
     return {}
-
-
-def _pause(failures: int) -> None:
-    # The jitter keeps many workers from coming back to a busy server all at once.
-    sleep(_FIRST_WAIT * 2 ** min(failures - 1, _MOST_DOUBLINGS) * random.SystemRandom().uniform(1, 1.25))

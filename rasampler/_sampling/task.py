@@ -7,8 +7,9 @@ import math
 import os
 import platform
 import uuid
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from .._estimator.draws import Draws, Floats, Scaled
 from .._estimator.tally import Piece
@@ -16,6 +17,7 @@ from .columns import Column
 from .forms import Form
 from .layout import Layout
 from .repeats import BatchDigest
+from .turns import Turns
 
 _IMPORT = uuid.uuid4().hex
 
@@ -24,6 +26,7 @@ _IMPORT = uuid.uuid4().hex
 class RetryPolicy:
     retries: int = 0
     seconds: float | None = None  # that a call may take
+    retry_on: tuple[type[BaseException], ...] | Callable[[Exception], Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,8 @@ class Task:
     max_seed: int | None = None  # in place of the run's, for the audit's trial of small seeds
     watchdog: str | None = None  # a file, if the process may be ended when a call overruns its time
     killed: Mapping[int, int] = field(default_factory=dict)  # by draw, its failures when a watchdog last did so
+    items: Sequence[Any] | None = field(default=None, repr=False)  # one for each draw
+    turns: Turns | None = None  # under max_rate
 
 
 @dataclass(frozen=True)
@@ -70,6 +75,7 @@ class Failure:
     reason: str
     cause: BaseException | None = None
     output: int | None = None  # set if only this one is to blame
+    was_declined: bool = False  # by retry_on
 
 
 @dataclass

@@ -25,6 +25,7 @@ class Difference(Target):
     name = "difference"
     output_fields = ("a", "b")
     takes = BOUNDS
+    is_a_mean = True
     is_difference = True
 
     a: Any

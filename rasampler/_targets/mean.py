@@ -24,6 +24,7 @@ class Mean(Target):
     __module__ = "rasampler"
     name = "mean"
     takes = (*BOUNDS, "log")
+    is_a_mean = True
 
     output: Any = None
 

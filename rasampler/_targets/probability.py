@@ -26,6 +26,7 @@ class Probability(Target):
     __module__ = "rasampler"
     name = "probability"
     takes = ()
+    is_a_mean = True
     methods = ("bernoulli", "sequential", "clt")
     why_no_log = "give the logarithm as its limit"
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -43,4 +44,6 @@ class Question:
     @property
     def subject(self) -> str:
         """Say what the result is, unless its key does."""
-        return self.target.description if self.is_named else self.target.of_whole_draw().description
+        target = self.target if self.is_named else self.target.of_whole_draw()
+        population = self.goal.score.population
+        return target.description + (f" over the {population:,} items" if population < math.inf else "")

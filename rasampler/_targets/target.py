@@ -49,6 +49,7 @@ class Target(abc.ABC):
     methods: ClassVar[tuple[str, ...] | None] = None  # the values of `method` that it takes, if not all of the mean's
     needs: ClassVar[str] = "needs no bound"  # follows "which", in the refusal of another bound
     why_no_log: ClassVar[str] = "return the numbers themselves"
+    is_a_mean: ClassVar[bool] = False  # of one number from each draw, by the mean's own methods
     is_difference: ClassVar[bool] = False  # so a plot marks 0
 
     def __post_init__(self) -> None:

@@ -27,6 +27,7 @@ class Versus(Target):
     name = "difference_from_baseline"
     output_fields = ()
     takes = ("lower", "upper", "sd", "kurtosis")
+    is_a_mean = True
     is_difference = True
 
     target: Target

@@ -12,6 +12,8 @@ from typing import Any
 
 import distributed
 
+from .._sampling.turns import Turns
+from .dask_turns import TurnsOnScheduler
 from .pool import KilledEveryWorker, Pool, PoolFailed, fail, succeed
 from .worker import deliver, forget
 
@@ -34,6 +36,7 @@ class DaskPool(Pool):
         self._counted_at = -math.inf
         self._last_seen = time.monotonic()
         self._seceded = _secede()
+        self._turns: TurnsOnScheduler | None = None
 
     @classmethod
     def of_backend(cls, backend: Any, n_jobs: int) -> DaskPool:
@@ -84,6 +87,10 @@ class DaskPool(Pool):
     def may_have_rerun(self) -> bool:
         return len(self._ever_present) > len(self._present)
 
+    def turns(self, rate: float) -> Turns:
+        self._turns = TurnsOnScheduler(rate, uuid.uuid4().hex, self._client.scheduler.address, self._client)
+        return self._turns
+
     def deliver(self, token: str, content: bytes) -> bool:
         try:
             self._client.register_plugin(_Delivery(token, content), name=f"rasampler-{token}")
@@ -102,6 +109,8 @@ class DaskPool(Pool):
         try:
             if self._client.status == "running":
                 self._client.cancel(list(self._pending.values()))
+                if self._turns is not None:
+                    self._turns.close()
         finally:
             if self._seceded:
                 distributed.rejoin()

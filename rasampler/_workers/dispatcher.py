@@ -20,6 +20,7 @@ from .._sampling.global_state import other_threads_may_draw, shared_afresh
 from .._sampling.leftovers import ended_with_this_process
 from .._sampling.retries import killed_call
 from .._sampling.task import Failure, Outcome, Task
+from .._sampling.turns import Turns
 from .choice import WorkerChoice
 from .joblib_private import backend_arguments
 from .messages import SentRecord
@@ -81,6 +82,9 @@ class Dispatcher:
     def capacity(self) -> int:
         """Return how many jobs to keep submitted."""
         return self._pool.capacity()
+
+    def turns(self, rate: float) -> Turns | None:
+        return self._pool.turns(rate)
 
     def load(self) -> int:
         return len(self._running) + len(self._waiting)

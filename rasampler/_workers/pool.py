@@ -8,6 +8,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, InvalidStateError
 from typing import Any
 
+from .._sampling.turns import Turns
 from .thread_limits import ThreadLimits
 
 _DEATHS = {"WorkerDied", "BrokenExecutor", "RayActorError"}  # by name, since Ray need not be installed
@@ -62,6 +63,10 @@ class Pool(abc.ABC):
     def may_have_rerun(self) -> bool:
         """Tell whether the pool may have run a dead worker's calls again without saying so."""
         return False
+
+    def turns(self, rate: float) -> Turns | None:
+        """Return a queue for `max_rate`, if the workers may not be able to share one in a file."""
+        return None
 
     def deliver(self, token: str, content: bytes) -> bool:
         """Have every worker call `worker.deliver` with these, or return False if the pool cannot."""

@@ -15,6 +15,7 @@ from .._sampling.call_context import current_async_caller
 from .._sampling.errstate import current_errstate
 from .._sampling.task import Outcome, Source, Task
 from .caller_settings import CallerSettings
+from .joblib_private import cloudpickle
 from .pickling import PickleOptions, pickled
 from .pool import Pool
 from .worker import Mismatch, Missing, Original, PickledSampler, WorkerCall, originals
@@ -61,7 +62,13 @@ class Sender:
         sent = self._pickled
         if with_content and sent is not None and sent.file is not None:
             sent = PickledSampler(sent.token, Path(sent.file).read_bytes())
-        return WorkerCall(self._token, sent, task)
+        if task.items is not None and sent is not None:
+            try:
+                return WorkerCall(self._token, sent, replace(task, items=None), cloudpickle.dumps(task.items))
+            except Exception as error:
+                if self._needs_pickle:
+                    raise CannotSend(f"its items cannot be pickled ({type(error).__name__}: {error})") from error
+        return WorkerCall(self._token, sent, task, None)
 
     def outcome_of(self, request: WorkerCall) -> Outcome:
         """Return what a worker in this process made."""

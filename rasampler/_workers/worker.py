@@ -9,7 +9,7 @@ import pickle
 import sys
 import threading
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, BinaryIO
 
 from .._audit.held_state import HeldState
@@ -95,21 +95,27 @@ _lock, _numbers = threading.Lock(), itertools.count()
 class WorkerCall:
     """The call that a pool runs."""
 
-    def __init__(self, original: str, pickled: PickledSampler | None, task: Task) -> None:
+    def __init__(self, original: str, pickled: PickledSampler | None, task: Task, items: bytes | None) -> None:
+        """`items` are the task's, if they have been taken out of it and pickled."""
         self.original = original
         self.pickled = pickled
         self.task = task
+        self.items = items
         self.caller = Process.current()
         self.id = original, next(_numbers)  # it also keeps an executor from answering a repeat out of its cache
 
     def __call__(self) -> Reply:
+        try:
+            task = self.task if self.items is None else replace(self.task, items=pickle.loads(self.items))
+        except Exception as error:
+            return Mismatch(f"{type(error).__name__}: {error}")
         if self.caller == Process.current():
-            return _draw_from_original(self)
+            return _draw_from_original(self, task)
         if self.pickled is None:
             return Missing()
         with _lock:
             copy = _copies.get(self.pickled.token) or _load(self.pickled)
-        return _draw_from_copy(copy, self.pickled, self.task) if isinstance(copy, _Copy) else copy
+        return _draw_from_copy(copy, self.pickled, task) if isinstance(copy, _Copy) else copy
 
 
 def deliver(token: str, content: bytes) -> None:
@@ -121,7 +127,7 @@ def forget(token: str) -> None:
     _copies.pop(token, None)
 
 
-def _draw_from_original(request: WorkerCall) -> MadeInCaller | Missing:
+def _draw_from_original(request: WorkerCall, task: Task) -> MadeInCaller | Missing:
     token = request.original
     if (original := originals.get(token)) is None:
         return Missing()
@@ -131,7 +137,7 @@ def _draw_from_original(request: WorkerCall) -> MadeInCaller | Missing:
         with errstate_of(original.errstate):
             original.outcomes[request.id] = run_task(
                 original.source,
-                request.task,
+                task,
                 original.held_state,
                 own_globals=False,
                 halted=lambda: token not in originals,

@@ -23,7 +23,8 @@ _REFUSED = {
     ),
     "atol": "does not fit a formula, whose count or probability is found to a relative error. Give eps alone.",
     **dict.fromkeys(
-        ("outputs", "joint", "quantile"), "does not fit a formula, which has one count or probability. Leave it out."
+        ("outputs", "joint", "quantile", "items"),
+        "does not fit a formula, which has one count or probability. Leave it out.",
     ),
 }
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import json
 import os
 import re
 import reprlib
@@ -11,7 +12,7 @@ import shutil
 import tempfile
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from .child_processes import execute
 from .output import PartOfNumber, draws_in, tail
 from .patterns import checked_pattern, suggestion
 from .scratch import Scratch, scratch_folder
+
+_NO_ITEM = object()
 
 
 class CommandFailed(Exception):
@@ -34,7 +37,7 @@ class Command:
     args
         The program and its arguments. ``{seed}`` becomes an int in [1, 2**31) that differs for every
         call. With ``{size}``, the program ends its output with that many numbers. A last line that is a JSON
-        object has an output for each of its keys.
+        object has an output for each of its keys. With `items`, ``{item}`` becomes the item, as JSON unless it is text.
     pattern
         A regular expression, for a program that prints words too. The group of its last match in the standard
         output is the draw, and named groups are outputs. With ``{size}``, every match is a draw.
@@ -89,9 +92,12 @@ class Command:
     def _roles(self) -> list[str]:
         return [role for role in ("seed", "size") if any(f"{{{role}}}" in arg for arg in self._args)]
 
-    def _run(self, seed: int | None = None, size: int | None = None) -> object:
+    def _run(self, seed: int | None = None, size: int | None = None, item: Any = _NO_ITEM) -> object:
         """Return a number, a list of `size` numbers, or a mapping from the names of outputs to either."""
         args = [arg.replace("{seed}", str(seed)).replace("{size}", str(size)) for arg in self._args]
+        if item is not _NO_ITEM:  # last, so that the item's own text is left as it is
+            text = item if isinstance(item, str) else json.dumps(item, ensure_ascii=False, default=str)
+            args = [arg.replace("{item}", text) for arg in args]
         shown = f"`{shlex.join(args)}`" + ("" if seed is None else f" (seed {seed})")
         shown += ", run in a new, empty folder," if self._scratch else ""
         # In files, a talkative program's output costs no memory.
