@@ -31,8 +31,8 @@ plugins:
 nav:
   - index.md
   - tutorial.md
-  - Questions: [choosing.md, targets.md, outputs.md, quantiles.md, comparing.md, sums-and-products.md, recipes.md, examples/index.md]
+  - Questions: [choosing.md, targets.md, outputs.md, quantiles.md, comparing.md, evaluations.md, rows.md, testing.md, sums-and-products.md, recipes.md, examples/index.md]
   - Running: [samplers.md, long-runs.md, kept-draws.md, clusters.md, remote.md, audit.md]
   - Reference: [api.md, command-line.md, files.md, performance.md]
-  - Proofs: [guarantees.md, sequential.md, ratio-proof.md, staged-proofs.md, comparing-proofs.md]
+  - Proofs: [guarantees.md, sequential.md, ratio-proof.md, staged-proofs.md, comparing-proofs.md, items-proof.md]
   - Development: [CONTRIBUTING.md, architecture.md]

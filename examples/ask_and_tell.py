@@ -39,7 +39,7 @@ def main():
             process.join()
         result = open_study(path).result()
     print(f"{result}\nExact:     {161 / 36:.4f}")
-    assert result.status == "complete" and result.interval[0] < 161 / 36 < result.interval[1]
+    assert result.status == "complete" and 161 / 36 in result
 
 
 if __name__ == "__main__":

@@ -35,7 +35,7 @@ def main():
     result = rasampler.approximate(karp_luby, eps=0.05, delta=1e-6, c=c, seed=1)
     exact = sum(satisfied_terms(a) > 0 for a in itertools.product([False, True], repeat=N_VARS))
     print(f"{result}\nExact:     {exact}")
-    assert result.interval[0] < exact < result.interval[1]
+    assert exact in result
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ print(rates, rates[10], sep="\n\n")
 
 for decibels, rate in rates.items():
     exact = stats.norm.sf((2 * 10 ** (decibels / 10)) ** 0.5)
-    assert rate.interval[0] <= exact <= rate.interval[1]
+    assert exact in rate
 
 if len(sys.argv) > 1:
     axes = rates.plot()

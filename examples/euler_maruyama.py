@@ -33,7 +33,7 @@ def main():
     print("dS = dt + dW, whose exact mean is 1")
     result = rasampler.approximate(brownian_with_drift, eps=0.05, delta=1e-6, c=1.0, seed=1)
     print(result)
-    assert result.interval[0] < 1 < result.interval[1]
+    assert 1 in result
 
     # A path is a product of independent steps, and 1 + c² multiplies over independent factors.
     step_c_squared = VOLATILITY**2 * H / (1 + DRIFT * H) ** 2
@@ -42,7 +42,7 @@ def main():
     print(f"\nGeometric Brownian motion, with c = {c:.4f} and exact mean {exact:.4f}")
     result = rasampler.approximate(geometric_brownian, eps=0.02, delta=1e-6, c=c, seed=1)
     print(result)
-    assert result.interval[0] < exact < result.interval[1]
+    assert exact in result
 
 
 if __name__ == "__main__":

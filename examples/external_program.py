@@ -15,7 +15,7 @@ def main():
     # Each arrival leaves the server busy, and the next comes first with probability 1/(1 + 2).
     exact = 49 / 50 / 3
     print(f"{result}\nExact:     {exact:.4f}")
-    assert result.interval[0] < exact < result.interval[1]
+    assert exact in result
 
 
 if __name__ == "__main__":

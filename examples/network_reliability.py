@@ -34,7 +34,7 @@ def main():
     states = ((np.arange(2 ** len(LINKS))[:, None] >> np.arange(len(LINKS))) & 1).astype(bool)
     exact = np.where(states, 1 - LINK_FAILURE, LINK_FAILURE).prod(axis=1)[falls_apart(states)].sum()
     print(f"{result}\nExact:     {exact:.5f}")
-    assert result.interval[0] < exact < result.interval[1]
+    assert exact in result
 
 
 if __name__ == "__main__":

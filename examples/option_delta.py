@@ -27,7 +27,7 @@ def main():
     least = -math.exp(-RATE) * STRIKE / SPOT
     result = rasampler.approximate(pathwise_delta, atol=0.002, delta=0.001, lower=least, upper=0, seed=1)
     print(f"{result}\nExact:     {black_scholes_delta():.4f}")
-    assert result.interval[0] < black_scholes_delta() < result.interval[1]
+    assert black_scholes_delta() in result
 
 
 if __name__ == "__main__":

@@ -31,7 +31,7 @@ def main():
     result = rasampler.approximate(ray_volume, eps=0.02, delta=1e-6, upper=upper, seed=1)
     exact = 1 / math.factorial(D)
     print(f"{result}\nExact:     {exact:.6f}")
-    assert result.interval[0] < exact < result.interval[1]
+    assert exact in result
 
 
 if __name__ == "__main__":

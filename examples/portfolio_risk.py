@@ -31,7 +31,7 @@ def main():
     exact = {"value at risk": mean + sd * z, "shortfall": mean + sd * NormalDist().pdf(z) / (1 - LEVEL)}
     for name, result in results.items():
         print(f"{result}\nExact:     {exact[name]:.2f}\n")
-        assert result.interval[0] < exact[name] < result.interval[1]
+        assert exact[name] in result
 
 
 if __name__ == "__main__":

@@ -32,7 +32,7 @@ def main():
     result = rasampler.approximate_product(ratios, eps=0.1, delta=0.01, c=cs, costs=[n + 2 for n in range(D)], seed=1)
     exact = math.pi ** (D / 2) / math.gamma(D / 2 + 1)
     print(f"{result}\nExact:     {exact:.3g}")
-    assert result.interval[0] < exact < result.interval[1]
+    assert exact in result
 
 
 if __name__ == "__main__":

@@ -23,7 +23,7 @@ def main():
     for level, result in results.items():
         exact = -math.log(1 - level) / (SERVICE - ARRIVAL)
         print(f"{result}\nExact:     {exact:.3f}\n")
-        assert result.interval[0] < exact < result.interval[1]
+        assert exact in result
 
 
 if __name__ == "__main__":

@@ -29,7 +29,7 @@ def main():
     result = rasampler.approximate(cycle, eps=0.05, delta=0.01, target=wait, kurtosis=2000, seed=1)
     exact = ARRIVAL / (SERVICE * (SERVICE - ARRIVAL))
     print(f"{result}\nExact:     {exact:.3f}")
-    assert result.interval[0] < exact < result.interval[1]
+    assert exact in result
 
 
 if __name__ == "__main__":

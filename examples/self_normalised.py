@@ -28,7 +28,7 @@ def main():
     result = rasampler.approximate(weighted_draw, atol=0.002, delta=0.001, target=posterior_mean, upper=1, seed=1)
     exact = (HEADS + 1) / (HEADS + TAILS + 2)  # the posterior is beta(HEADS + 1, TAILS + 1)
     print(f"{result}\nExact:     {exact:.4f}")
-    assert result.interval[0] < exact < result.interval[1]
+    assert exact in result
 
 
 if __name__ == "__main__":

@@ -53,7 +53,7 @@ def main():
     print(results)
     for name, result in results.items():
         print(f"\n{name}, exactly {EXACT[name]:g}\n{result}")
-        assert result.guaranteed and result.interval[0] < EXACT[name] < result.interval[1]
+        assert result.guaranteed and EXACT[name] in result
 
 
 if __name__ == "__main__":

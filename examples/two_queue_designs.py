@@ -56,7 +56,7 @@ def main():
         result = rasampler.approximate(sampler, atol=0.01, delta=0.01, kurtosis=KURTOSIS, threshold=0, seed=1)
         seen = stats.kurtosis(sampler(np.random.default_rng(1), 20_000), fisher=False)
         print(f"{'Common' if common else 'Separate'} random numbers, whose kurtosis is about {seen:.0f}\n{result}\n")
-        assert result.side == "above" and result.interval[0] < exact < result.interval[1]
+        assert result.side == "above" and exact in result
     print(f"Two slow servers keep customers waiting less, by exactly {exact:.4f}.")
 
 

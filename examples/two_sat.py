@@ -52,7 +52,7 @@ def main():
     result = rasampler.approximate(weight, eps=0.05, delta=1e-3, upper=2**N_VARS, seed=1)
     exact = count_by_enumeration()
     print(f"{result}\nExact:     {exact}")
-    assert result.interval[0] < exact < result.interval[1]
+    assert exact in result
 
 
 if __name__ == "__main__":

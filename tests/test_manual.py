@@ -12,7 +12,7 @@ import pytest
 from processes import posix_only, python
 
 import rasampler
-from rasampler import dnf
+from rasampler import dnf, testing
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -25,7 +25,7 @@ for page in PAGES:
     if page.stem in ONE_PROGRAM:
         blocks = [tuple(map("".join, zip(*blocks, strict=True)))]
     EXAMPLES |= {f"{page.stem}-{n}": block for n, block in enumerate(blocks)}
-PUBLIC = {name: getattr(module, name) for module in (rasampler, dnf) for name in module.__all__}
+PUBLIC = {name: getattr(module, name) for module in (rasampler, dnf, testing) for name in module.__all__}
 DOCUMENTED = [name for name, value in PUBLIC.items() if ">>>" in value.__doc__]
 needs_perl = pytest.mark.skipif(not shutil.which("perl"), reason="needs Perl")
 
@@ -52,7 +52,7 @@ def test_commands_in_the_manual(tmp_path):
     environment = {**os.environ, "PATH": sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]}
     done = subprocess.run(["sh", "-ec", "".join(blocks)], cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert done.stdout.count("Estimate:") == 6
+    assert done.stdout.count("Estimate:") == 7
     assert "the ratio total_wait / patients" in done.stdout and "the 0.95-quantile is at most" in done.stdout
 
 
@@ -89,5 +89,7 @@ def test_examples_agree_with_their_exact_answers(script, tmp_path):
 
 
 def test_the_api_page_has_every_public_name():
-    listed = re.findall(r"^::: rasampler\.(?:dnf\.)?(\w+)$", (ROOT / "docs" / "api.md").read_text("utf-8"), re.M)
+    listed = re.findall(
+        r"^::: rasampler\.(?:dnf\.|testing\.)?(\w+)$", (ROOT / "docs" / "api.md").read_text("utf-8"), re.M
+    )
     assert sorted(listed) == sorted(PUBLIC)
