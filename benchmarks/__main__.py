@@ -37,7 +37,7 @@ def main():
     parser.add_argument(
         "--only",
         default="",
-        help="in `driver`, `workers`, `items`, `ratios` and `staged`, only the cases whose name contains this",
+        help="in a benchmark with several cases, only those whose name contains this",
     )
     parser.add_argument("--pepin", help="the path of a pepin binary, to compare with in `dnf`")
     options = parser.parse_args()

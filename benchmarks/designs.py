@@ -107,7 +107,7 @@ def _over_seeds(runs, function, *arguments):
     return np.array(joblib.Parallel(-1)(joblib.delayed(function)(*arguments, seed) for seed in range(runs)))
 
 
-def run(options):
+def _baselines(options):
     runs = max(options.runs // 20, 1)
     header("Draws", "Given", "Floors", "Draws over the floor", "Baseline's calls over the dearest's")
     for name, sampler, parameters, given in DIFFERENCES:
@@ -123,7 +123,10 @@ def run(options):
             "; ".join(f"{ratio:.2f}" for ratio in found[:, :-1].mean(axis=0) / floors),
             f"{found[:, -1].max():.3f}",
         )
-    print()
+
+
+def _searches(options):
+    runs = max(options.runs // 20, 1)
     header("Among 40 sizes of a queue", "Figure")
     search, sweep = _over_seeds(runs, _search_and_sweep).mean(axis=0)
     row("`first_to_meet`", f"{search:,.0f} draws")
@@ -132,5 +135,16 @@ def run(options):
         f"{_over_seeds(2, _plain_sweep).mean():,.0f} draws",
     )
     row("a joint sweep of all that also has `threshold`", f"{sweep:,.0f} draws")
+
+
+def _wall_time(options):
+    header("Work", "Time")
     ratio = statistics.median(map(_on_sleeping_workers, range(options.seeds)))
     row("`first_to_meet` on 64 sleeping workers", f"{ratio:.2f} × the ideal")
+
+
+def run(options):
+    for name, section in {"baselines": _baselines, "searches": _searches, "wall time": _wall_time}.items():
+        if options.only in name:
+            section(options)
+            print()

@@ -1,7 +1,7 @@
 """Score two classifiers on a fixed test set, without a full pass, and compare them on the same items.
 
-The data are the handwritten digits of E. Alpaydin and C. Kaynak, from the UCI repository, as scikit-learn ships them. The
-test set is sorted by its label, as files often are, so its first rows would give a wrong score.
+The data are the handwritten digits of E. Alpaydin and C. Kaynak, from the UCI repository, as scikit-learn ships them.
+The test set is sorted by its label, as files often are, so its first rows would give a wrong score.
 """
 
 import functools

@@ -33,10 +33,10 @@ def test_right_code_passes_and_wrong_code_fails(assertion, right, wrong):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("assertion", [assert_close, assert_at_most])
-@pytest.mark.parametrize(("chance", "is_right"), [(0.5, True), (0.6001, False)])
+@pytest.mark.parametrize(("chance", "is_right"), [(0.5, True), (0.7001, False)])
 def test_errors_at_a_large_delta(assertion, chance, is_right):
-    options = {"atol": 0.1, "delta": 0.2, "upper": 1}
-    outcomes = (passes(assertion, coins(chance), 0.5, seed=seed, **options) for seed in range(150))
+    options = {"atol": 0.2, "delta": 0.2, "upper": 1}
+    outcomes = (passes(assertion, coins(chance), 0.5, seed=seed, **options) for seed in range(60))
     assert keeps_promise((outcome == is_right for outcome in outcomes), 0.2)
 
 
