@@ -66,6 +66,9 @@ class Column:
             for cell, line in zip(cells, lines, strict=True):
                 self._values.append(self._parse(cell.strip(), line))
 
+    def latest(self, count: int) -> Floats:
+        return np.array(self._values[len(self) - count :])
+
     def values(self) -> Floats:
         values = np.frombuffer(self._values, np.float64)
         for mark, (line, cell) in self._first_unsure.items():

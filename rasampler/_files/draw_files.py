@@ -9,6 +9,7 @@ from typing import IO, Any
 import numpy as np
 
 from .compression import Content
+from .other_columns import OtherColumns
 from .table_shape import TableRequest
 from .tables import LONGEST_ROW, read_table
 from .text import BadLine, TextFile
@@ -28,6 +29,8 @@ def read_columns(
     delimiter: str | None = None,
     header: bool | None = None,
     labels: Sequence[dict[str, int]] = (),
+    optional: str | None = None,
+    others: OtherColumns | None = None,
 ) -> tuple[list[Any], list[str]]:
     """Return the draws of each column, and notes on what was left out. `decimal` is "point" or "comma"."""
     field_limit = csv.field_size_limit(2 * LONGEST_ROW)
@@ -35,12 +38,17 @@ def read_columns(
         file = TextFile(stream, name)
         if file.content.head.startswith(b"\x93NUMPY"):
             array = _read_array(file.content, name)
-            arrays = [_column_of(array, name, column, chooser) for column in columns]
+            absent = {optional} - {None, *(array.dtype.names or ())}
+            arrays = [np.empty(0) if each in absent else _column_of(array, name, each, chooser) for each in columns]
+            if others:
+                others.give_up()
             for place, known in enumerate(labels, -len(labels)):
                 arrays[place] = np.array([known.setdefault(str(label), len(known)) for label in arrays[place].tolist()])
             return arrays, []
         infinities = [-np.inf, np.inf] if infinite else ([-np.inf] if log else [])
-        request = TableRequest(columns, infinities, _MARKS[decimal], delimiter, header, labels, chooser)
+        request = TableRequest(
+            columns, infinities, _MARKS[decimal], delimiter, header, labels, chooser, optional, others
+        )
         arrays, notes = read_table(file, request)
         return arrays, [file.as_written(note) for note in notes]
     except BadLine as bad:

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from .lines import ANY_COMMENT
+from .other_columns import MOST_COLUMNS
 from .text import BadLine, choices, plain, quoted
 
 _OBJECT = re.compile(r'[\s\[]*\{\s*"[^"].*\}[\s,\]]*$')
@@ -54,6 +55,25 @@ def cell_under(key: str, record: dict[str, Any], line: int, *, is_label: bool) -
     if is_label:
         raise BadLine(line, f"there is no label under {quoted(key)}. Write a string or a number.")
     raise BadLine(line, f"there is no number under {quoted(key)}. Write one, unquoted: a missing draw biases the mean.")
+
+
+def has_key(key: str, record: dict[str, Any]) -> bool:
+    return _value_under(key, record) is not ...
+
+
+def other_keys(record: dict[str, Any], asked: list[str]) -> list[str]:
+    return [key for key in _keys(record) if key not in asked][:MOST_COLUMNS]
+
+
+def values_at(found: list[dict[str, Any]], keys: list[str], chosen: list[int]) -> dict[str, list[object]]:
+    """Return the values under each key in the chosen records, with None for a list or an object."""
+    rows = [found[row] for row in chosen]
+    columns = {}
+    for key in keys:
+        values = [_value_under(key, row) for row in rows] if "." in key else [row.get(key) for row in rows]
+        is_flat = {list, dict}.isdisjoint(map(type, values))
+        columns[key] = values if is_flat else [None if isinstance(each, (list, dict)) else each for each in values]
+    return columns
 
 
 def _value_under(key: str, record: dict[str, Any]) -> Any:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from .lines import NO_COMMENT, ONE_CELL, SPACES, SURE_COMMENT, rows_in
+from .lines import NO_COMMENT, ONE_CELL, SPACES, SURE_COMMENT, Row, rows_in
 from .table_shape import Shape
 from .text import BadLine, quoted
 
@@ -109,6 +110,32 @@ def _row_by_row(texts: list[str], first_line: int, shape: Shape, is_last: bool) 
         lines.append(line)
     cells.columns = [[row[column] for row in rows] for column in shape.columns]
     return cells
+
+
+def cells_at(
+    chunk: str, starts: Sequence[int], first_line: int, shape: Shape, places: dict[str, int], chosen: list[int]
+) -> dict[str, list[str]]:
+    """Return the columns at `places` for the chosen rows of a chunk. `starts` has the line of each of its rows."""
+    if not places:
+        return {}
+    numbers = [starts[row] - first_line for row in chosen]
+    if '"' in chunk:
+        texts = chunk.split("\n")
+        ends = (starts[row + 1] - first_line if row + 1 < len(starts) else None for row in chosen)
+        rows = [_first_row(texts[number:end], shape) for number, end in zip(numbers, ends, strict=True)]
+    else:
+        texts = chunk.split("\n", numbers[-1] + 1)
+        texts = [texts[number] for number in numbers]
+        mark = None if shape.delimiter == SPACES else shape.delimiter
+        if mark and set(map(str.count, texts, itertools.repeat(mark))) == {shape.width - 1}:
+            cells = mark.join(texts).split(mark)  # far quicker than a list for each row
+            return {name: cells[place :: shape.width] for name, place in places.items()}
+        rows = [text.split(mark) for text in texts]
+    return {name: [row[place] if place < len(row) else "" for row in rows] for name, place in places.items()}
+
+
+def _first_row(texts: list[str], shape: Shape) -> Row:
+    return next((row for _, _, row in rows_in(texts, shape.delimiter, NO_COMMENT) if isinstance(row, list)), [])
 
 
 def wrong_width(line: int, text: str, cells: int, width: int) -> BadLine:

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from .cells import FAILURE, is_meant_as_data
 from .lines import ANY_COMMENT, SPACES, Row, filled_width
+from .other_columns import MOST_COLUMNS, OtherColumns
 from .table_start import TableStart, start_of
 from .text import BadLine, choices, plain, quoted
 
@@ -24,6 +27,8 @@ class TableRequest:
     header: bool | None
     labels: Sequence[dict[str, int]] = ()  # for the last columns, which hold labels: each gives a label its number
     chooser: str = "--column"  # the flag with which the user names a column
+    optional: str | None = None  # a column that comes back empty if the table lacks it
+    others: OtherColumns | None = None  # gathers the columns that are not asked for
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,7 @@ class Shape:
     width: int
     names: list[str]  # of those columns
     header: str | None  # its line, which recurs where files were joined
+    all_names: list[str]  # of every column, as far as the header goes
 
 
 def shape_of(start: TableStart, request: TableRequest) -> Shape:
@@ -79,7 +85,20 @@ def shape_of(start: TableStart, request: TableRequest) -> Shape:
         if header < first and len(set(filter(None, names))) > 1 and not is_like_draws:
             recurring = lines[header].strip()
     chosen = [names[column] for column in columns if column < len(names)]
-    return Shape(start, start.delimiter, skipped, first, columns, width, chosen, recurring)
+    return Shape(start, start.delimiter, skipped, first, columns, width, chosen, recurring, names)
+
+
+def has_column(shape: Shape, name: str) -> bool:
+    return any(_keys(cell)[1] == _keys(name)[1] for cell in shape.all_names)
+
+
+def other_names(shape: Shape) -> dict[str, int]:
+    """Return the place of each column that was not asked for, under a name or a number that would choose it."""
+    names = [name.strip() for name in shape.all_names[: shape.width]]
+    counts = Counter(names)
+    usable = {place: name for place, name in enumerate(names) if name and counts[name] == 1}
+    places = (place for place in range(shape.width) if place not in shape.columns)
+    return {usable.get(place, str(place + 1)): place for place in itertools.islice(places, MOST_COLUMNS)}
 
 
 def _refuse_an_earlier_table(start: TableStart, first: int, name: str | None, chooser: str) -> None:

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
 
 from .._estimator.draws import Floats
 from .cells import Column, LabelColumn
 from .delimiters import best_shape
 from .first_row import doubts
-from .json_lines import cell_under, is_json, only_key, records
+from .json_lines import cell_under, has_key, is_json, only_key, other_keys, records, values_at
 from .lines import SURE_COMMENT
-from .rows import cells_of, wrong_width
+from .other_columns import CellsAt, OtherColumns
+from .rows import cells_at, cells_of, wrong_width
 from .summary_rows import SummaryRows
-from .table_shape import Shape, TableRequest
+from .table_shape import Shape, TableRequest, has_column, other_names
 from .text import BadLine, TextFile, choices, quoted
 
 LONGEST_ROW = 2**24
@@ -28,9 +33,32 @@ def read_table(file: TextFile, request: TableRequest) -> tuple[list[Floats], lis
     if not text.strip():
         raise ValueError(f"{file.name} is empty. It should hold one draw on each line.")
     lines = text.removesuffix("\n").split("\n")
+    if request.optional is None:
+        return _read(file, text, lines, chunks, request)
+    without = replace(request, columns=[name for name in request.columns if name != request.optional])
+    if _has(request.optional, text, lines, without):
+        return _read(file, text, lines, chunks, request)
+    arrays, notes = _read(file, text, lines, chunks, without)
+    arrays.insert(request.columns.index(request.optional), np.empty(0))
+    return arrays, notes
+
+
+def _has(name: str, text: str, lines: list[str], request: TableRequest) -> bool:
     if request.delimiter is None and is_json(lines):
-        return _read_json(itertools.chain([(1, text)], chunks), request)
+        return any(has_key(name, record) for _, record in itertools.islice(records(text, 1), 1))
+    return has_column(best_shape(lines, request), name)
+
+
+def _read(
+    file: TextFile, text: str, lines: list[str], chunks: Chunks, request: TableRequest
+) -> tuple[list[Floats], list[str]]:
+    """`text` and `lines` are the file's beginning, and `chunks` the rest."""
+    row_length = len(text) // len(lines)
+    if request.delimiter is None and is_json(lines):
+        return _read_json(itertools.chain([(1, text)], chunks), request, row_length)
     shape = best_shape(lines, request)
+    if request.others:
+        request.others.limit(len(other_names(shape)), row_length)
     rest = "".join(text.split("\n", shape.skipped)[shape.skipped :])
     arrays, notes = _read_rows(itertools.chain([(shape.skipped + 1, rest)], chunks), shape, request)
     if not len(arrays[0]):
@@ -48,9 +76,16 @@ def _empty_columns(request: TableRequest, *, doubt_points: bool, decimal: str | 
     return [*columns, *map(LabelColumn, request.labels)]
 
 
-def _read_json(chunks: Chunks, request: TableRequest) -> tuple[list[Floats], list[str]]:
+def _gather(others: OtherColumns, columns: list[Column], count: int, cells: CellsAt) -> None:
+    """Offer the `count` rows that were just added to `columns`."""
+    labels = [column for column in columns if isinstance(column, LabelColumn)][: others.by]
+    others.add(count, [column.latest(count) for column in labels], cells)
+
+
+def _read_json(chunks: Chunks, request: TableRequest, row_length: int) -> tuple[list[Floats], list[str]]:
     columns = _empty_columns(request, doubt_points=False, decimal=".")
     keys = list[str]()
+    unasked = None
     last_line = 0
     for line, chunk in chunks:
         if found := dict(records(chunk, line)):
@@ -62,6 +97,10 @@ def _read_json(chunks: Chunks, request: TableRequest) -> tuple[list[Floats], lis
                     [cell_under(key, record, number, is_label=is_label) for number, record in found.items()],
                     list(found),
                 )
+            if request.others:
+                unasked = other_keys(found[first], keys) if unasked is None else unasked
+                request.others.limit(len(unasked), row_length)
+                _gather(request.others, columns, len(found), functools.partial(values_at, [*found.values()], unasked))
     return [column.values() for column in columns], _notes_on_gaps(last_line - len(columns[0]))
 
 
@@ -85,6 +124,9 @@ def _read_rows(chunks: Chunks, shape: Shape, request: TableRequest) -> tuple[lis
         summaries.watch(chunk, line, cells.lines, len(columns[0]))
         for column, texts in zip(columns, cells.columns, strict=True):
             column.extend(texts, cells.lines)
+        if request.others and cells.lines:
+            unasked = functools.partial(cells_at, chunk, cells.lines, line, shape, other_names(shape))
+            _gather(request.others, columns, len(cells.lines), unasked)
         held = cells.unfinished
         short = [*short, *cells.short[:1]][:1]
         short_rows = short_rows + len(cells.short)
