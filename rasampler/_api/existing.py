@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from .._notes import refusal
-from .._numbers import whole_number
+from .._numbers import one_of, whole_number
 from .._options import Number, Options, Word
 from .._report.fields import new_source
 from .._report.result import result_from
@@ -17,6 +17,8 @@ from .._sampling.seeds import seed_as_int
 from .._targets.mean import Mean
 from .._targets.target import Target
 from .asked import Asked, asked_of, listed_outputs, shared_delta, with_delta
+from .existing_ids import combined_columns, unnamed_ids
+from .existing_per import COMBINES, explaining_draws, said_to_be_combined
 from .existing_result import result_of, with_threshold
 from .existing_tables import column_in
 from .for_each import naming, values_for_each
@@ -41,6 +43,8 @@ def from_draws(
     joint: bool = False,
     target: Target | Mapping[Any, Target] | None = None,
     one_sided: Word = None,
+    per: Any = None,
+    combine: str = "mean",
 ) -> Any:
     """Estimate the mean, or another target, from draws that exist already, as closely as their number allows.
 
@@ -58,6 +62,12 @@ def from_draws(
     seed
         Shuffles the draws. "sequential", the default for anything but `c` alone, always shuffles them, and
         reports the seed. The other methods do not depend on their order, and shuffle only if a seed is given.
+    per
+        A column of ids. The rows that share one make one draw, and the bounds are about those draws. The name "rows"
+        then gives a group's size, unless the table has such a column. Without `per`, a table's other columns are
+        checked, and the guarantee is withdrawn if rows that share an id agree more than chance explains.
+    combine
+        How `per` makes a draw of its rows: their "mean", their "sum", or the "last" of them.
 
     Examples
     --------
@@ -84,15 +94,23 @@ def from_draws(
     if joint and asked[0].noun is None:
         raise refusal("<joint=True> splits delta among several results, and there is one. Leave it out.")
     values = list(values) if isinstance(values, Iterator) else values
-    is_table = asked[0].target.picks[0] is not WHOLE
+    if one_of("combine", combine, COMBINES) != "mean" and per is None:
+        raise ValueError("combine says how per makes one draw of several rows. Give per, with the column of ids.")
+    picks = list(dict.fromkeys(pick for each in asked for pick in each.target.picks))
+    is_table = picks[0] is not WHOLE
+    if per is not None:
+        columns = combined_columns(values, picks, per, combine, log=log)
+        values = columns if is_table else columns[WHOLE]
+    ids = unnamed_ids(values, picks) if is_table and per is None else []
     # One seed repeats every shuffle, and one source makes arithmetic count the rows once.
     seed = seed_as_int(seed) if is_table and asked[0].noun is not None else seed
     source = new_source()
     results = Results()
     for each in with_delta(asked, shared_delta(given, len(asked))):
-        with each.naming():
+        with explaining_draws(per, combine), each.naming():
             picked = [column_in(values, pick) if is_table else values for pick in each.target.picks]
-            results[each.key] = result_of(picked, each, seed, source)
+            result = result_of(picked, each, seed, source, ids)
+        results[each.key] = result if per is None else said_to_be_combined(result, per, combine)
     return results[None] if asked[0].noun is None else results
 
 

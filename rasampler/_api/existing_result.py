@@ -5,12 +5,14 @@ from __future__ import annotations
 import functools
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from .._audit.agreement import agreement_doubts
+from .._audit.id_columns import IdColumn
 from .._audit.rows import row_findings
 from .._estimator.draws import Draws, from_columns
 from .._notes import refusal
@@ -22,6 +24,7 @@ from .._rules.sizes import SIZES
 from .._sampling.columns import Converted
 from .._sampling.layout import Layout
 from .._sampling.seeds import seed_as_int, side_stream
+from .._sampling.thinning import as_floats
 from .._sampling.values import Support, admitted, converted_values
 from .._targets.question import Question
 from .asked import Asked
@@ -36,11 +39,13 @@ _NOT_FIXED = (
 _REORDERED = "These draws of a run have been sorted, so the result is not guaranteed. Give them in the run's order."
 
 
-def result_of(picked: Sequence[Any], asked: Asked, seed: Any, source: str | None = None) -> Result:
-    """`picked` has the values of each output that the target takes."""
+def result_of(
+    picked: Sequence[Any], asked: Asked, seed: Any, source: str | None = None, unnamed_ids: Sequence[IdColumn] = ()
+) -> Result:
+    """`picked` has the values of each output that the target takes, and `unnamed_ids` are from the same table."""
     began = time.perf_counter()
     read = [kept_column(each) if is_kept_table(each) else (each, ()) for each in picked]
-    picked = [values for values, _ in read]
+    picked = [list(values) if isinstance(values, Iterator) else values for values, _ in read]
     notes = list(dict.fromkeys(note for _, table_notes in read for note in table_notes))
     is_stopped = any(isinstance(values, StoppedDraws) for values in picked)
     if is_stopped and asked.given.get("method") in SIZES:
@@ -51,6 +56,8 @@ def result_of(picked: Sequence[Any], asked: Asked, seed: Any, source: str | None
         raise refusal(f'<method="{question.goal.method}"> needs fresh draws. Leave the method out.')
     shown = with_threshold(question, asked.given.get("threshold"))
     draws, row_notes, doubts = checked_rows(question, picked)
+    if not is_stopped:
+        doubts = [*_agreement_doubts(unnamed_ids, picked, len(draws)), *doubts]
     if is_stopped and row_notes:
         row_notes, doubts = [], [_REORDERED]
     if any(isinstance(values, DoubtedDraws) for values in picked):
@@ -106,6 +113,13 @@ def checked_rows(question: Question, picked: Sequence[Any]) -> tuple[Draws, list
     notes = [note for of_column, _ in findings for note in of_column]
     doubts = [] if notes else [doubt for _, of_column in findings for doubt in of_column]
     return from_columns(columns), notes[:1], doubts[:1]
+
+
+def _agreement_doubts(unnamed_ids: Sequence[IdColumn], picked: Sequence[Any], n: int) -> list[str]:
+    # A mapping can hold sequences of any length, which are then no columns of this table.
+    if not (columns := [column for column in unnamed_ids if len(column.groups) <= n]):
+        return []
+    return agreement_doubts(columns, [as_floats(_finite(converted_values(values))) for values in picked])
 
 
 def _finite(converted: Converted) -> Draws:
