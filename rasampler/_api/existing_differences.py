@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._audit.id_columns import IdColumn
 from .._estimator.draws import Floats
 from .._report.differences import with_notes_of
 from .._report.fields import details_of
@@ -25,9 +26,9 @@ class CheckedGroup:
     result: Result  # with what the checks of its bounds and its independence found
 
 
-def checked_group(picked: Sequence[Any], asked: Asked, seed: int) -> CheckedGroup:
+def checked_group(picked: Sequence[Any], asked: Asked, seed: int, unnamed_ids: Sequence[IdColumn]) -> CheckedGroup:
     own = asked_of_sampler(asked)
-    result = result_of(picked, own, seed)
+    result = result_of(picked, own, seed, unnamed_ids=unnamed_ids)
     return CheckedGroup(checked_rows(question_for_existing(own), picked)[0].values, result)
 
 

@@ -15,9 +15,9 @@ from .. import GuaranteeWarning, Result, Results, psi_estimate
 from .._api.asked import Asked, asked_of, shared_delta, with_delta
 from .._api.baseline import asked_of_difference
 from .._api.existing_differences import checked_group, difference_of
+from .._api.existing_per import explaining_draws, said_to_be_combined
 from .._api.existing_result import result_of, with_threshold
 from .._api.goals import question_for_existing
-from .._estimator.draws import Floats, Ints
 from .._keys import key_text
 from .._notes import message_of
 from .._numbers import probability
@@ -25,10 +25,12 @@ from .._options import Options
 from .._report.results import Sweep
 from .._sampling.seeds import seed_as_int, seed_for_key
 from .._targets.question import Question
-from .groups import Labels, baselines_of, partner_rows, rows_by_group
+from .counts import counted_results
+from .groups import baselines_of, partner_rows
 from .messages import say_notes
 from .per_output import given_options, options_of
 from .reading import allows_infinite, read_draws
+from .table import Table, table_of
 from .targets import asked_by_targets, chooser_for, columns_of
 
 _Found = tuple[Any, Any, Result]  # with its group and its key
@@ -44,52 +46,51 @@ class _Wanted:
     label: str  # begins a message about it
 
 
-@dataclass(frozen=True)
-class _Table:
-    columns: dict[str | None, Floats]
-    rows: dict[Any, Ints] | None  # of each group of --by
-    ids: Labels | None  # of --paired-on
-    doubts: list[str]
-
-    def picked(self, wanted: _Wanted, group: Any) -> list[Floats]:
-        columns = [self.columns[name] for name in wanted.columns]
-        return columns if self.rows is None else [column[self.rows[group]] for column in columns]
-
-
 def results(arguments: argparse.Namespace) -> Result | Results | Sweep:
-    wanted = _wanted(arguments)
-    if arguments.joint and len(wanted) == 1 and arguments.by is None:
-        noun = "target" if arguments.target else "column"
-        raise ValueError(f"--joint splits delta among several {noun}s. Give --{noun} more than once, or drop --joint.")
-    table = _table(arguments, wanted)
-    table_seed = seed_as_int(arguments.seed)
+    if arguments.combine is not None and arguments.per is None:
+        raise ValueError("--combine says how --per makes one draw of several rows. Give --per, with the column of ids.")
     found = Sweep()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", GuaranteeWarning)  # the result's notes say the same
-        for group, key, result in (_plain if arguments.baseline is None else _differences)(
-            arguments, table, wanted, table_seed
-        ):
-            if result.seed is not None:
-                result = replace(result, seed=table_seed)  # the one that --seed takes, to repeat the whole table
-            if table.doubts:
-                result = replace(result, guaranteed=False, notes=(*table.doubts, *result.notes))
+        for group, key, result in (_of_draws if arguments.out_of is None else counted_results)(arguments):
             found.setdefault(group, Results())[key] = result
-    if wanted[0].asked.stored_name is not None:
+    if None not in next(iter(found.values())):
         return found[None] if arguments.by is None else found
     return found[None][None] if arguments.by is None else Results({group: each[None] for group, each in found.items()})
 
 
-def _plain(arguments: argparse.Namespace, table: _Table, wanted: list[_Wanted], seed: int) -> Iterator[_Found]:
+def _of_draws(arguments: argparse.Namespace) -> Iterator[_Found]:
+    wanted = _wanted(arguments)
+    if arguments.joint and len(wanted) == 1 and arguments.by is None:
+        noun = "target" if arguments.target else "column"
+        raise ValueError(f"--joint splits delta among several {noun}s. Give --{noun} more than once, or drop --joint.")
+    columns = list(dict.fromkeys(column for each in wanted for column in each.columns))
+    infinite = any(allows_infinite(each.question) for each in wanted)
+    table = table_of(arguments, columns, chooser_for([each.asked for each in wanted]), infinite=infinite)
+    table_seed = seed_as_int(arguments.seed)
+    combine = arguments.combine or "mean"
+    compute = _plain if arguments.baseline is None else _differences
+    with explaining_draws(arguments.per, combine):
+        for group, key, result in compute(arguments, table, wanted, table_seed):
+            if result.seed is not None:
+                result = replace(result, seed=table_seed)  # the one that --seed takes, to repeat the whole table
+            if table.doubts:
+                result = replace(result, guaranteed=False, notes=(*table.doubts, *result.notes))
+            yield group, key, result if arguments.per is None else said_to_be_combined(result, arguments.per, combine)
+
+
+def _plain(arguments: argparse.Namespace, table: Table, wanted: list[_Wanted], seed: int) -> Iterator[_Found]:
     groups = list(table.rows or [None])
     # As in from_draws, targets share one shuffle, and so their table has one seed to print.
     shuffles_all = arguments.seed is not None or (arguments.target and any(w.question.method.bets for w in wanted))
     for group, each in itertools.product(groups, _sharing_delta(arguments, wanted, len(groups))):
         with _naming(each.label, group):
             shuffle = _seed_of(seed, group) if each.question.method.bets or shuffles_all else None
-            yield group, each.asked.key, result_of(table.picked(each, group), each.asked, shuffle)
+            picked, ids = table.picked(each.columns, group), table.unnamed_ids.get(group, ())
+            yield group, each.asked.key, result_of(picked, each.asked, shuffle, unnamed_ids=ids)
 
 
-def _differences(arguments: argparse.Namespace, table: _Table, wanted: list[_Wanted], seed: int) -> Iterator[_Found]:
+def _differences(arguments: argparse.Namespace, table: Table, wanted: list[_Wanted], seed: int) -> Iterator[_Found]:
     assert table.rows is not None
     baselines = baselines_of(list(table.rows), arguments.baseline)
     ids = table.ids
@@ -98,7 +99,8 @@ def _differences(arguments: argparse.Namespace, table: _Table, wanted: list[_Wan
         checked = {}
         for group in table.rows:
             with _naming(each.label, group):
-                checked[group] = checked_group(table.picked(each, group), each.asked, _seed_of(seed, group))
+                picked, unnamed = table.picked(each.columns, group), table.unnamed_ids.get(group, ())
+                checked[group] = checked_group(picked, each.asked, _seed_of(seed, group), unnamed)
         asked = _asked_of_difference(arguments, each.asked)
         for group, baseline in baselines.items():
             with _naming(each.label, group):
@@ -158,28 +160,9 @@ def _asked_by_columns(arguments: argparse.Namespace) -> list[Asked]:
     return with_delta(asked_of(cast(Options, given), outputs), probability("delta", arguments.delta))
 
 
-def _table(arguments: argparse.Namespace, wanted: list[_Wanted]) -> _Table:
-    columns = list(dict.fromkeys(column for each in wanted for column in each.columns))
-    by = list(dict.fromkeys(arguments.by or ()))
-    chooser = chooser_for([each.asked for each in wanted])
-    if by and (None in columns or not set(by).isdisjoint(columns)):
-        raise ValueError(f"--by names the column of groups. Name another, that of the draws, with {chooser}.")
-    if arguments.paired_on is not None and arguments.paired_on in (*by, *columns):
-        raise ValueError("--paired-on needs a column of its own, such as a seed or an id. Name another.")
-    texts: dict[str, dict[str, int]] = {name: {} for name in (*by, arguments.paired_on) if name is not None}
-    infinite = any(allows_infinite(each.question) for each in wanted)
-    read = read_draws(
-        arguments, arguments.file, [*columns, *texts], list(texts.values()), infinite=infinite, chooser=chooser
-    )
-    labels = {
-        name: Labels.of(name, numbers, texts[name])
-        for name, numbers in zip(texts, read.columns[len(columns) :], strict=True)
-    }
-    rows = rows_by_group([labels[name] for name in by]) if by else None
-    return _Table(dict(zip(columns, read.columns, strict=False)), rows, labels.get(arguments.paired_on), read.doubts)
-
-
 def plain_report(arguments: argparse.Namespace) -> str:
+    if any(getattr(arguments, name) is not None for name in ("per", "combine", "out_of")):
+        raise ValueError("--lam takes each row as a draw, with no --per, --combine or --out-of. Leave out one side.")
     others = any(
         getattr(arguments, name) is not None for name in ("delta", "seed", "plot", "by", "baseline", "paired_on")
     )

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, NoReturn
 
 from .. import __version__
+from .._api.existing_per import COMBINES
 from .._options import OPTIONS
 from .._targets.table import METHOD_NAMES
 from .per_output import named
@@ -35,6 +36,8 @@ _EXAMPLES = {
         "estimate runs.csv --delta 0.05 --column wait --column busy --kurtosis wait=10 --upper busy=1",
         "estimate runs.csv --delta 0.05 --target 'late=probability(wait, above=5)' --target 'quantile(0.95, cost)'",
         "estimate runs.csv --delta 0.05 --column wait --kurtosis 30 --by design --baseline today --paired-on seed",
+        "estimate scores.csv --delta 0.05 --column score --upper 1 --per question",
+        "estimate counts.csv --delta 0.05 --column errors --out-of shots --by decoder",
         "estimate draws.txt --lam 0.5",
     ],
     "best": ["best model.py:fifo model.py:priority --atol 0.1 --delta 0.05 --kurtosis 10 --minimize"],
@@ -221,6 +224,9 @@ def build_parser() -> argparse.ArgumentParser:
         action="append",
         help="give a result for each value of this column; repeat it for several",
     )
+    estimate.add_argument("--per", metavar="COLUMN", help="make one draw of the rows that share an id in this column")
+    estimate.add_argument("--combine", choices=COMBINES, help="how --per makes that draw; default: mean")
+    estimate.add_argument("--out-of", metavar="COLUMN", help="each row counts --column out of this many trials")
     estimate.add_argument("--delimiter", type=_delimiter, help="what separates cells: a character, tab or space")
     estimate.add_argument("--header", action=argparse.BooleanOptionalAction, help="whether the first row holds names")
     estimate.add_argument("--decimal", choices=["point", "comma"], help="the decimal mark, if the file leaves a doubt")

@@ -12,13 +12,19 @@ import numpy as np
 
 from .._estimator.draws import Draws
 from .._files.draw_files import read_columns
+from .._files.other_columns import OtherColumns
 from .._kept.file import side_of
 from .._kept.pool import Pooled, pooled
 from .._kept.rows import looks_kept
+from .._options import flag_of
 from .._targets.question import Question
 from .loading import opened
 from .messages import say_notes
 
+_NOT_FOR_KEPT = (
+    "is for files of your own, and not for kept draws, each of which is a whole run. Leave it out. For a rate, give "
+    "--target 'ratio(COUNT, TRIALS)'."
+)
 _NO_KEPT_GROUPS = (
     "--by is for files of your own, and not for kept draws. For a group's mean, let the sampler return two outputs "
     "that are 0 outside the group: the value, and a 1. Then give --target 'ratio(value_in_group, in_group)'. For a "
@@ -34,19 +40,25 @@ def read_draws(
     *,
     infinite: bool = False,
     chooser: str = "--column",
+    optional: str | None = None,
+    others: OtherColumns | None = None,
 ) -> Pooled:
     """A last column for each of `labels` is text, and comes as the numbers that this gives to it.
 
-    `infinite` lets a cell be inf or -inf, and `chooser` is the flag with which the user names a column.
+    `infinite` lets a cell be inf or -inf, and `chooser` is the flag with which the user names a column. The column
+    `optional` comes back empty if the files lack it. `others` gathers other columns, though not of kept draws.
     """
     if any(side_of(Path(file)).path.is_file() and _is_ours(side_of(Path(file)).path) for file in files):
+        for flag in ("per", "out_of"):
+            if getattr(arguments, flag, None) is not None:
+                raise ValueError(f"{flag_of(flag)} {_NOT_FOR_KEPT}")
         if labels:
             raise ValueError(_NO_KEPT_GROUPS)
         found = pooled([Path(file) for file in files], columns, chooser)
         say_notes(found.notes)
         return found
     layout: dict[str, Any] = {name: getattr(arguments, name, None) for name in ("decimal", "delimiter", "header")}
-    layout |= {"infinite": infinite, "chooser": chooser}
+    layout |= {"infinite": infinite, "chooser": chooser, "optional": optional, "others": others}
     tables = []
     for file in files or ["-"]:
         with opened(file, "There are no draws. Name a file, or pipe them in.") as (stream, name):
