@@ -38,18 +38,16 @@ def agreement_doubts(columns: Sequence[IdColumn], outputs: Sequence[Floats]) -> 
 def agreement_factors(groups: Ints, values: Floats) -> Floats:
     """Return what each draw multiplies the wealth by, with a row for each bettor."""
     sizes = np.bincount(groups)[groups]
-    # Only groups of about one size are compared, since quick runs share a time stamp with more rows than slow ones.
-    classes = np.rint(2 * np.log2(sizes)).astype(np.int64)
     # The groups, and the rows of each, are taken in a random order, since the table may be sorted by its draws.
     rng = np.random.default_rng(0)
-    order = np.lexsort([rng.permutation(len(groups)), rng.permutation(len(groups))[groups], classes])
+    order = np.lexsort([rng.permutation(len(groups)), rng.permutation(len(groups))[groups]])
     order = order[sizes[order] > 1]
-    level, classes, groups = levels(values[order]), classes[order], groups[order]
+    level, groups = levels(values[order]), groups[order]
     places = np.arange(len(order))
-    left = classes.searchsorted(classes, "right") - places
+    left = len(order) - places
     earlier = places - np.maximum.accumulate(np.where(np.diff(groups, prepend=-1) != 0, places, 0))
     on_ranks = _rank_factors(_ranks(level), earlier, left)
-    return np.vstack([on_ranks, _copy_factors(level + classes * len(order), earlier, left)])
+    return np.vstack([on_ranks, _copy_factors(level, earlier, left)])
 
 
 def _ranks(level: Ints) -> Floats:
@@ -58,7 +56,7 @@ def _ranks(level: Ints) -> Floats:
 
 
 def _rank_factors(ranks: Floats, earlier: Ints, left: Ints) -> Floats:
-    """`earlier` counts the rows above each in its group, and `left` those from it to the end of its class."""
+    """`earlier` counts the rows above each in its group, and `left` those from it to the end."""
     places = np.arange(len(ranks))
     totals = np.append(0.0, np.cumsum(ranks))
     expected = (totals[places + left] - totals[:-1]) / left

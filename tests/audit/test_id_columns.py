@@ -131,11 +131,11 @@ def test_rows_that_belong_together_are_found(name):
 @pytest.mark.slow
 def test_counts_over_many_tables():
     """With -s, this prints the figures of docs/rows.md."""
-    false_alarms = {(make.__name__, n): flagged_among(1000, make, n) for make in SOUND for n in (150, 2000)}
-    found = {name: flagged_among(1000, make) for name, make in (CLUSTERED | HARD).items()}
+    false_alarms = {(make.__name__, n): flagged_among(500, make, n) for make in SOUND for n in (150, 2000)}
+    found = {name: flagged_among(500, make) for name, make in (CLUSTERED | HARD).items()}
     print(*false_alarms.items(), *found.items(), sep="\n")
-    assert sum(false_alarms.values()) <= 5
-    assert min(found[name] for name in CLUSTERED) >= 950
+    assert sum(false_alarms.values()) <= 2
+    assert min(found[name] for name in CLUSTERED) >= 475
 
 
 def orders_of(values):
@@ -157,9 +157,14 @@ def test_bets_on_draws_are_fair_over_all_orders(groups, values):
 
 
 def test_bets_on_draws_stay_fair_in_a_table_that_is_sorted_by_them():
-    ids = np.arange(400) // 4
-    tables = (repeats_in(np.random.default_rng(seed).permutation(ids)).first for seed in range(50))
-    assert max(np.log(agreement_factors(each, np.arange(400.0))).cumsum(axis=1).max() for each in tables) < 7
+    ids = np.arange(4000) // 4
+    tables = (repeats_in(np.random.default_rng(seed).permutation(ids)).first for seed in range(10))
+    assert max(np.log(agreement_factors(each, np.arange(4000.0))).cumsum(axis=1).max() for each in tables) < 7
+
+
+def test_quick_runs_that_share_a_time_stamp_are_no_cluster():
+    seconds = np.random.default_rng(1).lognormal(0, 1.5, 8000)
+    assert not is_flagged(seconds, {"finished": (seconds.cumsum() / 10).round()})
 
 
 @pytest.mark.parametrize("size", [2, 3, 5, 40, 1000])
