@@ -26,7 +26,8 @@ def assert_close(
     """Assert that the sampler's mean, or another target, is `expected`.
 
     If it is, this fails with a probability of at most `delta`. If it is off by more than the tolerance, this passes
-    with a probability of at most `delta`. In between it may do either. It stops as soon as it knows.
+    with a probability of at most `delta`. In between it may do either. It stops as soon as it knows. A false
+    alarm of a check on the draws comes on top of `delta`.
 
     Parameters
     ----------

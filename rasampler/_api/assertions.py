@@ -38,6 +38,11 @@ def asserted(
     refuse_others(function, "first", options, "it holds one target against a value, to within its tolerance")
     if isinstance(target, Mapping) or is_for_each(options.get("quantile")):
         raise refusal(f"{function} is about one number. Give one <target>, or one level for <quantile>.")
+    if isinstance(target, Target) and target.moves_with_seed:
+        raise ValueError(
+            f"{function} needs one right value, but the {target.description} moves with the seed. Cap the draws in the "
+            f"sampler, and give that range as lower and upper."
+        )
     value = next(filter(math.isfinite, allowed))
     tolerance = _tolerance(value, atol, eps)
     band = allowed[0] - tolerance, allowed[1] + tolerance

@@ -48,7 +48,9 @@ def is_kept_table(table: Any) -> bool:
 
 def kept_column(table: Any) -> tuple[Floats, tuple[str, ...]]:
     """Return the draws of a kept file that pandas has read, in their order, up to the first gap."""
-    names = [name for name in table.columns if name not in OWN_COLUMNS]
+    # A run of items has their positions before the seconds. An output that is called "item" comes after those.
+    own = {*OWN_COLUMNS, *({"item"} if list(table.columns[:2]) == ["index", "item"] else ())}
+    names = [name for name in table.columns if name not in own]
     if len(names) != 1:
         raise ValueError(f"The table has the outputs {names}. Leave out all but one of those columns.")
     indices, places = np.unique(np.asarray(table["index"]), return_index=True)

@@ -56,4 +56,6 @@ def proof_over_items(asked: Asked, count: int, setting: Setting) -> Proof:
     proof = asked.target.proof(given, replace(setting, is_relative_only=False))
     if any(end is not None and abs(float(end)) > _LARGEST for end in (proof.goal.lower, proof.goal.upper)):
         raise refusal(f"With <items>, the range must lie within ±{_LARGEST:g}. Rescale the scores.")
-    return Proof(replace(proof.goal, score=ItemScore(count)), over_items(proof.method), proof.columns)
+    return Proof(
+        replace(proof.goal, score=ItemScore(count, asked.target.is_difference)), over_items(proof.method), proof.columns
+    )

@@ -68,7 +68,7 @@ _SHARED = [
         StagedState,
         "size tally extremes looks later is_stalled is_near_zero fixed main unchanged seen_nonzero totals",
     ),
-    entry("items", ItemsState, "main open_round n total"),
+    entry("items", ItemsState, "main open_round n total are_whole"),
     entry("record", Record, "seed layout log outputs key unfinished evidence"),
     entry(
         "kept",

@@ -21,6 +21,7 @@ class ItemScore(MeanScore):
     takes_blocks = False
 
     count: int
+    is_rounded: bool = False  # a draw is worked out from scores, as a difference is
 
     @property
     def population(self) -> float:

@@ -7,9 +7,8 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 from .._estimator.draws import Draws, joined, shifted
-from .._estimator.item_score import possible_means
+from .._estimator.item_score import ItemScore, possible_means
 from .._estimator.tally import Piece
-from .._notes import Note
 from .base import MOST_DRAWS, Goal, Point, Rule, SideStreams, Verdict
 from .budget import BudgetRule
 from .methods import Method
@@ -22,6 +21,7 @@ class ItemsState:
     open_round: list[Draws] = field(default_factory=list)
     n: int = 0
     total: list[float] = field(default_factory=list)  # floats whose exact sum is that of all the draws
+    are_whole: bool = True  # numbers, so that no rounding went into them
 
 
 def over_items(method: Method) -> Method:
@@ -76,7 +76,9 @@ class ItemsRule(Rule):
             room = self._round_end() - self.n
             part, piece = piece[:room], piece[room:]
             state.n += len(part)
-            state.total = _exact_sum([*state.total, *part.in_units(0).tolist()])
+            values = part.in_units(0)
+            state.total = _exact_sum([*state.total, *values.tolist()])
+            state.are_whole = state.are_whole and bool((values % 1 == 0).all())
             state.open_round.append(part)
             if len(part) == room and not self._is_exact:
                 self._bets.tell(joined(state.open_round))
@@ -97,7 +99,7 @@ class ItemsRule(Rule):
         verdict = self._bets.verdict()
         scope = f"The result is about these {self._count:,} items, and tells nothing about others."
         if self._is_exact:
-            note = Note("Every item was scored. ", in_flags="Every item was scored. ") + scope
+            note = f"Every item was scored. {scope}"
             return Verdict(self.point(), 0.0, 0.0, verdict.observed_c, notes=(note,), is_exact=True)
         notes = tuple(note for note in verdict.notes if getattr(note, "code", None) != "zeros")
         if not self._bets.complete or verdict.decided:
@@ -113,10 +115,13 @@ class ItemsRule(Rule):
         if not self.n:
             return point
         mean = float(sum(map(Fraction, self.state.total)) / self.n)
+        score, lower, upper = self.goal.score, self.goal.lower, self.goal.upper
+        assert isinstance(score, ItemScore) and lower is not None and upper is not None
         if self._is_exact:
-            return Point(self.n, mean, mean, mean)
-        assert self.goal.lower is not None and self.goal.upper is not None
-        least, most = possible_means(mean, self.n, self._count, float(self.goal.lower), float(self.goal.upper))
+            is_rounded = score.is_rounded and not (self.state.are_whole and float(upper) - float(lower) < 2**53)
+            rounding = 2 * math.ulp(max(-float(lower), float(upper))) if is_rounded else 0.0
+            return Point(self.n, mean, mean - rounding, mean + rounding)
+        least, most = possible_means(mean, self.n, self._count, float(lower), float(upper))
         low, high = (shifted(end, point.exponent) for end in (point.low, point.high))
         return Point(self.n, mean, min(max(low, least), mean), max(min(high, most), mean))
 

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import importlib
 import inspect
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Coroutine
 from dataclasses import dataclass
 from types import CoroutineType
 from typing import Any
 
 from .command import Command
 from .coroutines import awaited
+from .turns import check_turn
 
 FORMS = (
     "A sampler is f(rng), f(rng, size), f(seed), f(), f(size), a frozen scipy.stats distribution or a "
@@ -41,10 +43,22 @@ class Form:
     def takes(self, role: str) -> bool:
         return role in self.positional or any(role == given for _, given in self.keywords)
 
-    def call(self, **values: Any) -> Any:
+    def call(self, turn_ends: float | None = None, **values: Any) -> Any:
+        """Raises MissedTurn if the call cannot start by `turn_ends`."""
         keywords = {name: values[role] for name, role in self.keywords}
+        if turn_ends is not None:
+            check_turn(turn_ends)
         returned = self.function(*[values[role] for role in self.positional], **keywords)
-        return awaited(returned) if type(returned) is CoroutineType else returned
+        if type(returned) is not CoroutineType:
+            return returned
+        return awaited(returned if turn_ends is None else _in_its_turn(returned, turn_ends))
+
+
+async def _in_its_turn(coroutine: Coroutine[Any, Any, Any], ends: float) -> Any:
+    """Calls that had waited for a blocked loop would all start at once."""
+    with contextlib.closing(coroutine):
+        check_turn(ends)
+        return await coroutine
 
 
 def form_of(sampler: Any, vectorized: bool | None, *, takes_items: bool = False) -> Form:

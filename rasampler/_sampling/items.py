@@ -32,25 +32,36 @@ class Order:
     """Fisher and Yates's shuffle, carried only as far as it is asked for. Stored draws rely on every step of it."""
 
     def __init__(self, seed: int, count: int) -> None:
+        self._seed = seed
         self._count = count
-        # NumPy keeps a bit generator's raw output the same in every version, and not that of `integers`.
-        self._bits = side_stream(seed, "items").bit_generator
-        self._taken: list[int] = []
-        self._moved: dict[int, int] = {}  # the item at each later place that has been swapped
         self._lock = threading.Lock()
+        self._is_sound = False
 
     def positions(self, start: int, stop: int) -> list[int]:
         """Return where the items of these draws are in the set."""
-        taken, moved = self._taken, self._moved
         with self._lock:
-            while len(taken) < min(stop, self._count):
-                for bits in self._bits.random_raw(min(_AT_ONCE, self._count - len(taken))).tolist():
-                    place = len(taken)
-                    chosen = place + (bits * (self._count - place) >> 64)
-                    taken.append(moved.get(chosen, chosen))
-                    moved[chosen] = moved.get(place, place)
-                    moved.pop(place, None)
-        return taken[start:stop]
+            if not self._is_sound:
+                self._begin()
+            self._is_sound = False  # until the end, since Ctrl-C could leave a swap half done
+            while len(self._taken) < min(stop, self._count):
+                self._take_more()
+            self._is_sound = True
+            return self._taken[start:stop]
+
+    def _begin(self) -> None:
+        # NumPy keeps a bit generator's raw output the same in every version, and not that of `integers`.
+        self._bits = side_stream(self._seed, "items").bit_generator
+        self._taken: list[int] = []
+        self._moved: dict[int, int] = {}  # the item at each later place that has been swapped
+
+    def _take_more(self) -> None:
+        taken, moved = self._taken, self._moved
+        for bits in self._bits.random_raw(min(_AT_ONCE, self._count - len(taken))).tolist():
+            place = len(taken)
+            chosen = place + (bits * (self._count - place) >> 64)
+            taken.append(moved.get(chosen, chosen))
+            moved[chosen] = moved.get(place, place)
+            moved.pop(place, None)
 
 
 @functools.lru_cache(maxsize=64)

@@ -24,6 +24,7 @@ from .client_timeouts import is_timeout
 from .forms import Form
 from .global_state import GlobalState
 from .task import RetryPolicy, Task
+from .turns import MissedTurn
 
 _FIRST_WAIT, _MOST_DOUBLINGS = 0.1, 9
 _GRACE = 1.0  # seconds for a call to give way to the alarm, before its process is ended
@@ -48,23 +49,28 @@ class Retrier:
         self.timed_out += failures
         before = GlobalState.now() if self._own_globals and policy.retries else None
         already_handled = sys.exc_info()[1]
+        missed = 0
+        wait: float | None
         while failures <= policy.retries:
-            if self._task.turns is not None:
-                self._task.turns.wait()
+            turn_ends = None if self._task.turns is None else self._task.turns.wait(missed)
             try:
-                value = self._in_time(form, functools.partial(form.call, **values), failures)
+                value = self._in_time(form, functools.partial(form.call, turn_ends, **values), failures)
+            except MissedTurn:
+                missed += 1
+                wait = 0.0
             except timeouts.TimedOut:
                 self.timed_out += 1
                 if failures == policy.retries or (wait := self._wait_after(self._timeout(form), failures)) is None:
                     break
+                failures += 1
             except Exception as error:
                 if failures == policy.retries or (wait := self._wait_after(error, failures)) is None:
                     raise
                 self.timed_out += is_timeout(error, already_handled)
+                failures += 1
             else:
                 self.retried += failures
                 return value
-            failures += 1
             sleep(wait)
             values["rng"] = rewound()
             if before is not None:

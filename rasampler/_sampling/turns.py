@@ -21,6 +21,15 @@ _SLACK = 0.04
 _lock = threading.Lock()  # a lock on a file keeps out other processes alone
 
 
+class MissedTurn(Exception):
+    """The call could not start in time, as on a busy machine or a blocked event loop, and has not been made."""
+
+
+def check_turn(ends: float) -> None:
+    if time.monotonic() > ends:
+        raise MissedTurn
+
+
 class NoTurns(BaseException):
     """A worker cannot reach the queue. It is not the sampler's error, so no retry may follow."""
 
@@ -37,15 +46,12 @@ class Turns(abc.ABC):
     def spacing(self) -> float:
         return (1 + _SLACK) / self.rate
 
-    def wait(self) -> None:
-        """A turn that was missed, as on a busy machine, is given up for a longer one."""
-        slack = _SLACK
-        while True:
-            asked = time.monotonic()
-            sleep(delay := self.take(self.spacing + slack - _SLACK))
-            if time.monotonic() <= asked + delay + slack:
-                return
-            slack *= 2
+    def wait(self, missed: int) -> float:
+        """Wait for a turn, and return the time by which its call must start. It is longer after some were missed."""
+        slack = _SLACK * 2.0**missed
+        asked = time.monotonic()
+        sleep(delay := self.take(self.spacing + slack - _SLACK))
+        return asked + delay + slack
 
 
 @dataclass(frozen=True)

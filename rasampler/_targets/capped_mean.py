@@ -43,6 +43,7 @@ class CappedMean(Target):
     name = "capped_mean"
     takes = ("lower", "upper")
     methods = ("sequential", "clt")
+    moves_with_seed = True
 
     output: Any = None
 

@@ -50,6 +50,7 @@ class Target(abc.ABC):
     needs: ClassVar[str] = "needs no bound"  # follows "which", in the refusal of another bound
     why_no_log: ClassVar[str] = "return the numbers themselves"
     is_a_mean: ClassVar[bool] = False  # of one number from each draw, by the mean's own methods
+    moves_with_seed: ClassVar[bool] = False  # so it has no one right value
     is_difference: ClassVar[bool] = False  # so a plot marks 0
 
     def __post_init__(self) -> None:

@@ -206,6 +206,15 @@ def test_paired_samplers_get_the_same_items_in_the_same_order():
     assert rasampler.first_to_meet(models, at_least=0.78, **options).key == "new"
 
 
+def test_the_rounding_of_differences_breaks_no_tie():
+    rows = [{"a": a, "b": b} for a, b in [(0.1, 0.3), (0.3, 0.9), (0.9, 0.1)]]
+    goal = {"items": rows, "atol": 1e-6, "delta": 0.05, "upper": 1, "threshold": 0, "seed": 1}
+    models = {name: lambda row, name=name: row[name] for name in "ab"}
+    ties = [approximate_many(models, baseline="b", paired=True, **goal)["a"]]
+    ties.append(approximate(dict.copy, target=rasampler.Difference("a", "b"), lower=-1, **goal))
+    assert all(tie.side is None and 0 in tie and np.ptp(tie.interval) < 1e-14 for tie in ties)
+
+
 def test_a_program_gets_its_item_as_one_argument():
     items = ["{seed} $(false) 'x'", {"a": "é"}]
     lengths = Command([sys.executable, "-c", "import sys; print(len(sys.argv[1]))", "{item}"])

@@ -7,7 +7,7 @@ import pytest
 from laws import keeps_promise
 from processes import python
 
-from rasampler import Quantile, approximate
+from rasampler import CappedMean, Quantile, approximate
 from rasampler.testing import assert_at_least, assert_at_most, assert_close
 
 
@@ -79,6 +79,7 @@ def test_targets_and_items():
         ({"eps": 0.1}, "unless the value is 0"),
         ({"atol": 1, "n_draws": 5}, "assert_close takes no n_draws"),
         ({"atol": 1, "target": {"a": Quantile(0.5)}}, "one number"),
+        ({"atol": 1, "target": CappedMean()}, "moves with the seed"),
     ],
 )
 def test_refusals(options, message):

@@ -125,3 +125,15 @@ def test_every_order_is_as_likely_and_stays_the_same():
     assert order.positions(700, 702) == Order(1, 1000).positions(0, 1000)[700:702]
     assert sorted(order.positions(0, 2000)) == list(range(1000))
     assert Order(1, 10**12).positions(0, 2) == [782328715109, 798960949104]  # stored draws rely on it
+
+
+def test_an_interrupt_leaves_the_order_as_it_was(monkeypatch):
+    def interrupted(self):
+        self._bits.random_raw(1)
+        raise KeyboardInterrupt
+
+    order = Order(1, 600)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Order, "_take_more", interrupted)
+        order.positions(0, 1)
+    assert order.positions(0, 600) == Order(1, 600).positions(0, 600)

@@ -92,7 +92,9 @@ def test_no_second_has_a_call_too_many_however_late_the_callers_wake(monkeypatch
 
     def call(caller):
         for _ in range(20):
-            queue.wait()
+            missed = 0
+            while queue.wait(missed) < now[0]:
+                missed += 1
             starts.append(now[0])
         with turn:
             callers.remove(caller)
@@ -104,6 +106,21 @@ def test_no_second_has_a_call_too_many_however_late_the_callers_wake(monkeypatch
     with turns.turns_in_file(5) as queue, ThreadPoolExecutor(8) as executor:
         list(executor.map(call, range(8)))
     assert len(starts) == 160 and (np.subtract(starts[5:], starts[:-5]) >= 1 - 1e-9).all()
+
+
+def test_coroutines_that_waited_for_a_blocked_loop_take_new_turns():
+    starts = []
+
+    async def blocks_once(rng):
+        starts.append(time.monotonic())
+        time.sleep(0.8 * (len(starts) == 2))
+        return rng.random()
+
+    goal = GOAL | {"n_draws": 16}
+    assert essence(approximate(blocks_once, max_rate=10, n_jobs=16, **goal)) == essence(
+        approximate(lambda rng: rng.random(), **goal)
+    )
+    assert len(starts) == 16 and np.subtract(starts[5:], starts[:-5]).min() > 0.2
 
 
 def test_a_worker_that_cannot_reach_the_queue_says_so(monkeypatch, tmp_path):
