@@ -34,17 +34,16 @@ def _of_size(size):
     return lambda: rasampler.approximate(lambda item: item["right"], items=items, **options)
 
 
-def _slow(rng):
-    time.sleep(CALL_SECONDS)
-    return rng.random()
+def _slow():
+    """A function that travels by value, so that workers need not import this module and SciPy."""
+    return lambda rng: time.sleep(CALL_SECONDS) or rng.random()
 
 
 async def _slow_coroutine(rng):
     return await asyncio.sleep(CALL_SECONDS, rng.random())
 
 
-def _over_ideal(sampler, **options):
-    calls = 20 * RATE
+def _over_ideal(sampler, calls, **options):
     given = {"n_draws": calls, "delta": DELTA, "upper": 1, "max_rate": RATE, "audit": False, "progress": False}
     return f"{seconds(lambda: rasampler.approximate(sampler, **given, **options)) / (calls / RATE):.2f}"
 
@@ -65,14 +64,14 @@ def _times(options):
     small, large = medians(5 * options.repeats, _of_size(1000), _of_size(10**6))
     row("900 calls among a million items, over as many among a thousand", f"{large / small:.2f}")
     with ThreadPoolExecutor(16) as executor:
-        row("`max_rate` on 16 threads", _over_ideal(_slow, executor=executor, n_jobs=16))
-    row("`max_rate` on 16 coroutines", _over_ideal(_slow_coroutine, n_jobs=16))
-    row("`max_rate` on 6 processes, with their start", _over_ideal(_slow, n_jobs=6))
+        row("`max_rate` on 16 threads", _over_ideal(_slow(), 400, executor=executor, n_jobs=16))
+    row("`max_rate` on 16 coroutines", _over_ideal(_slow_coroutine, 400, n_jobs=16))
+    row("`max_rate` on 6 processes, with their start", _over_ideal(_slow(), 1200, n_jobs=6))
     from distributed import Client
 
     cluster = {"n_workers": 2, "threads_per_worker": 4, "host": "127.0.0.1", "dashboard_address": None}
     with Client(**cluster), joblib.parallel_config("dask"):
-        row("`max_rate` on Dask, with 8 threads", _over_ideal(_slow))
+        row("`max_rate` on Dask, with 8 threads", _over_ideal(_slow(), 1200))
 
 
 def run(options):

@@ -3,6 +3,8 @@
 import runpy
 from pathlib import Path
 
+import pytest
+
 from rasampler.testing import assert_close
 
 
@@ -15,6 +17,7 @@ def test_the_pathwise_delta_is_black_and_scholes():
     assert_close(option["pathwise_delta"], option["black_scholes_delta"](), atol=0.005, lower=-1, upper=0, seed=1)
 
 
+@pytest.mark.slow
 def test_the_weights_count_the_solutions():
     formula = example("two_sat")
     assert_close(formula["weight"], formula["count_by_enumeration"](), eps=0.2, kurtosis=30, seed=1, n_jobs=1)

@@ -66,6 +66,7 @@ def test_small_sets_and_repeated_scores(items, quick_workers):
     ],
     ids=str,
 )
+@pytest.mark.slow_after_first
 def test_each_way_to_ask_gives_one_result_however_it_is_run(options, tmp_path):
     alone = run(**options)
     assert alone.guaranteed and holds(alone, 0.75) and alone.n_draws < 600 and alone.plot()

@@ -63,6 +63,7 @@ CASES = {
 
 @pytest.mark.parametrize("keep", [None, True, "runs.csv"])
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.slow_after_first
 def test_a_stored_study_goes_on_with_the_same_bits(name, keep, tmp_path):
     sampler, options = CASES[name]
 

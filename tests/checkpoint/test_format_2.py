@@ -198,9 +198,8 @@ def stored_objects(value):
 
 def test_the_schema_is_that_of_the_saved_files():
     """If this fails, the format has changed: raise its version, and add a migration."""
-    runs = [
-        json.loads(path.read_text())["run"] for path in [*DATA.glob("format-3/**/*.json"), *DATA.glob("kept-1/*.json")]
-    ]
+    paths = [*DATA.glob("format-3/**/*.json"), *DATA.glob("kept-1/*.json"), *DATA.glob("items-1/*.json")]
+    runs = [json.loads(path.read_text())["run"] for path in paths]
     stored = {found["type"]: found.keys() - {"type"} for found in stored_objects(runs)}
     schema = {entry.tag: set(entry.fields) for entry in entries()}
     assert {tag: fields for tag, fields in stored.items() if tag not in ("floats", "ints")} == schema

@@ -191,6 +191,7 @@ def planned(answer, monkeypatch):
         (Difference("total", "wait"), {"atol": 0.2, "sd": 8}),
     ],
 )
+@pytest.mark.slow_after_first
 def test_the_forecast_is_near_the_run(target, options, planned):
     flags = " ".join(f"--{name} {value}" for name, value in options.items())
     plan = planned(f"clinic.py:day --target '{target.text}' {flags}")

@@ -26,6 +26,7 @@ ROWS = {
 
 
 @pytest.mark.parametrize("name", ROWS)
+@pytest.mark.slow_after_first
 def test_workers_are_busy_and_few_calls_go_unused(name):
     workers, law, times, options = ROWS[name]
     runs = [simulate(workers, law, times, 1.0, seed=seed, delta=0.05, **options) for seed in range(3)]

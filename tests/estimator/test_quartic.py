@@ -55,7 +55,9 @@ def test_on_a_law_that_sits_on_the_bound_a_bet_gains_nothing_and_its_divisor_tak
     tables = [bins_of(Draws(np.array([x]))).table for x in values]
     bets = Bets(np.array([0.9]), no, no, np.array([math.inf]), yes, yes & early)
     for side in (ABOVE, BELOW):
-        wealths = [math.exp(Bettor(side, bets, 0.0, [table], limits, 1.0, sd).log_wealth(0.0)) for table in tables]
+        wealths = [
+            math.exp(Bettor(side, bets, 0.0, [table], limits, 1.0, sd, limits).log_wealth(0.0)) for table in tables
+        ]
         assert chances @ wealths == pytest.approx(1, abs=1e-12)
     wealths = []
     for table in tables:

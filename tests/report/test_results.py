@@ -38,7 +38,7 @@ def test_the_public_names():
             "approximate_product",
             "approximate_sum",
         ),
-        *("best_of", "from_counts", "from_draws", "psi_estimate", "replay", "required_draws"),
+        *("best_of", "first_to_meet", "from_counts", "from_draws", "psi_estimate", "replay", "required_draws"),
     ]
     assert sorted(dnf.__all__) == ["Formula", "count", "probability", "read"]
 

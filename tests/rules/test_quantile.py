@@ -118,6 +118,7 @@ def test_an_atom_is_found_exactly_even_at_0_or_infinity():
 
 
 @pytest.mark.parametrize(("eps", "low", "chance"), [(0.08, 9, 0.45), (0.2, 2, 0.45), (0.15, 3, 0.55)])
+@pytest.mark.slow_after_first
 def test_an_atom_is_never_one_step_outside_its_interval(eps, low, chance):
     median = low + (chance < 0.5)
     for seed in range(12):

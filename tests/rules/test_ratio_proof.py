@@ -60,7 +60,7 @@ def run_to(goal, n, rows):
     """Return a rule at the end of the first round that reaches n draws."""
     rule = rule_of(goal)
     while rule.n < n and not rule.complete:
-        rule.tell(paired(rows[rule.n : min(rule.wanted(), rule._round_end())]))
+        rule.tell(paired(rows[rule.n : min(rule.wanted(), rule.round_end())]))
     return rule
 
 

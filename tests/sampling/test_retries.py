@@ -59,6 +59,7 @@ SAMPLERS = {
 
 
 @pytest.mark.parametrize("name", SAMPLERS)
+@pytest.mark.slow_after_first
 def test_a_retry_gets_the_same_random_numbers_even_inside_a_stream(name, no_waits):
     options = OPTIONS | {"eps": 0.036}
     result = approximate(failing(SAMPLERS[name], 7), retries=1, **options)

@@ -94,6 +94,7 @@ def test_every_target_has_a_case_and_is_public():
 
 @each_case
 @pytest.mark.parametrize("stop", [{"eps": 0.2}, {"n_draws": 150}, {"eps": 0.2, "method": "clt"}], ids=repr)
+@pytest.mark.slow_after_first
 def test_one_seed_gives_one_result_however_the_draws_are_made(case, stop, tmp_path):
     alone = run(case, **stop)
     with joblib.parallel_config("threading"):

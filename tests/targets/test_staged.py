@@ -112,7 +112,7 @@ def test_a_first_stage_of_zeros_goes_on():
         (lambda rng, size: -rng.random(size), Shortfall(0.9), {"eps": 0.05, "kurtosis": 2}, -0.05),
     ],
 )
-@pytest.mark.filterwarnings("ignore:All .* draws were equal:rasampler.GuaranteeWarning")
+@pytest.mark.filterwarnings("ignore:.* draws (were equal|so far show no spread):rasampler.GuaranteeWarning")
 def test_edges_with_a_right_answer(sampler, target, given, truth):
     result = run(sampler, target, **given)
     assert result.status == "complete" and result.guaranteed and holds(result, truth)
@@ -190,6 +190,7 @@ def test_a_shortfall_refuses_to_resume_with_another_tolerance(checkpoint):
         run(exponentials, Shortfall(0.9), eps=0.05, kurtosis=6, checkpoint=checkpoint)
 
 
+@pytest.mark.slow
 def test_a_first_stage_that_misleads_never_claims_the_tolerance():
     study = rasampler.Study(eps=0.05, delta=0.05, target=Shortfall(0.5), upper=0, seed=1)
     while not study.done:
