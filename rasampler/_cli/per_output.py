@@ -8,8 +8,10 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from .._files.item_files import read_items
+from .._files.text import quoted
 from .._options import BY_KEY, OPTIONS, flag_of
 from .loading import opened
+from .messages import say_notes
 
 Key = str | int
 SAMPLERS = "the list of samplers"  # as a source of keys
@@ -68,5 +70,8 @@ def run_options(arguments: argparse.Namespace) -> dict[str, Any]:
     options = {name: getattr(arguments, name) for name in names if name in arguments}
     if options.get("items") is not None:
         with opened(options["items"], "There are no items. Name a file, or pipe them in.") as (stream, name):
-            options["items"] = read_items(stream, name)
+            items = options["items"] = read_items(stream, name)
+        # A row of units or a total cannot be told from an item, so the user is shown both ends.
+        first, last = (quoted(str(item), 100) for item in (items[0], items[-1]))
+        say_notes([f"{name} has {len(items):,} items, from {first} to {last}."])
     return options

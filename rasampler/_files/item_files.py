@@ -71,7 +71,7 @@ def _from_csv(lines: list[str]) -> list[Any]:
 
 
 def _items(lines: list[str], delimiter: str) -> list[Any]:
-    reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, strict=True)
+    reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True, strict=True)
     try:
         rows = [(reader.line_num, row) for row in reader if "".join(row).strip()]
     except csv.Error as error:
@@ -82,6 +82,10 @@ def _items(lines: list[str], delimiter: str) -> list[Any]:
     for name, count in collections.Counter(filter(None, names)).items():
         if count > 1:
             raise BadLine(first, f"{count} columns are named {quoted(name)}. Give each a name of its own.")
+    # The first column may go without a name, as pandas writes its index.
+    for place in (place for place in range(1, len(names)) if not names[place]):
+        if any("".join(row[place : place + 1]).strip() for _, row in rows[1:]):
+            raise BadLine(first, f"column {place + 1} has no name. Name it, or remove any title above the names.")
     items = []
     for line, row in rows[1:]:
         if len(row) < len(names) or "".join(row[len(names) :]).strip():
