@@ -33,8 +33,8 @@ def output_keys(lists: Sequence[str] | None, *, positions: bool) -> list[Key] | 
     if lists is None:
         return None
     keys: list[Key] = []
-    for quoted, plain in (found for text in lists for found in re.findall(_NAME, text) if any(found)):
-        keys.append(quoted or (int(plain) if positions and re.fullmatch(r"-?[0-9]{1,18}", plain) else plain))
+    for in_quotes, plain in (found for text in lists for found in re.findall(_NAME, text) if any(found)):
+        keys.append(in_quotes or (int(plain) if positions and re.fullmatch(r"-?[0-9]{1,18}", plain) else plain))
     if not keys:
         raise ValueError("--outputs names nothing. List the outputs, as in --outputs wait,utilisation.")
     return keys
